@@ -3,7 +3,7 @@ import { median, printTable } from "#bench";
 import { findProgram } from "#testing";
 import { loadDriver } from "../load_driver.ts";
 import { connect, type Row, sql } from "../mod.ts";
-import { startPostgres } from "../testdata/servers.ts";
+import { startPostgres } from "#testing/servers";
 
 const ROWS = 10_000;
 const SELECT = "select id, name, age, score from t";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { needs } from "#testing";
 import { connect, sql } from "../mod.ts";
 import { add, coded, ids, ITEMS, range } from "../testdata/backend.ts";
-import { MARIADB, startMariadb } from "../testdata/servers.ts";
+import { MARIADB, startMariadb } from "#testing/servers";
 import { checkTls, runServerSuite } from "../testdata/suite.ts";
 
 needs(...MARIADB)("MariaDB", async (t) => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { needs } from "#testing";
 import { connect, sql } from "../mod.ts";
 import { coded, range } from "../testdata/backend.ts";
-import { PASSWORD, POSTGRES, startPostgres } from "../testdata/servers.ts";
+import { PASSWORD, POSTGRES, startPostgres } from "#testing/servers";
 import { checkTls, runServerSuite } from "../testdata/suite.ts";
 
 needs(...POSTGRES)("PostgreSQL", async (t) => {

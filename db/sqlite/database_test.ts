@@ -5,7 +5,7 @@ import { needs, tempDir } from "#testing";
 import { connect, migrate, openSqlite, type SqliteDatabase, wrapSqlite } from "../mod.ts";
 import { add, coded, ids, ITEMS, range } from "../testdata/backend.ts";
 import { openDouble } from "../testdata/db_sqlite_double.ts";
-import { runToEnd } from "../testdata/servers.ts";
+import { runToEnd } from "#testing/servers";
 
 type Open = (path?: string, options?: { statementCacheSize?: number }) => SqliteDatabase;
 

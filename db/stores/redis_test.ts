@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { needs } from "#testing";
 import { coded, range } from "../testdata/backend.ts";
-import { startRedis } from "../testdata/servers.ts";
+import { startRedis } from "#testing/servers";
 import { connectRedis } from "./redis.ts";
 
 needs("redis-server")("Redis", async (t) => {

@@ -4,7 +4,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { runToEnd, type Server, startServer } from "./servers.ts";
+import { runToEnd, type Server, startServer } from "#testing/servers";
 
 export const MONGO = ["node", "npm", "tar"];
 

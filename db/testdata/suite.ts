@@ -5,7 +5,7 @@ import { layerCases } from "./layer_cases.ts";
 import { migrationCases } from "./migration_cases.ts";
 import { queryCases } from "./query_cases.ts";
 import { Relay } from "./relay.ts";
-import type { Server } from "./servers.ts";
+import type { Server } from "#testing/servers";
 import { transactionCases } from "./transaction_cases.ts";
 
 /** The one suite that every backend passes. */

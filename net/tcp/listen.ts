@@ -35,7 +35,8 @@ export async function listen<State = undefined>(
   handler: (connection: Connection, session: Session<State>) => Promise<void> | void,
 ): Promise<Server> {
   checkHandler(handler);
-  const { hostname = LOOPBACK, tls, noDelay = true, keepAlive = false, handshake, onError } = options;
+  const { hostname = LOOPBACK, tls, noDelay = true, keepAlive = false, handshake, onError, isProxy } =
+    options;
   const address = plainAddress({ hostname, port: checkInteger("port", options.port, { max: 65535 }) });
   const limits = {
     maxConnections: checkInteger("maxConnections", options.maxConnections ?? Infinity, { min: 1 }),
@@ -45,7 +46,7 @@ export async function listen<State = undefined>(
   try {
     const layer = tls && (await import("../tls/server.ts")).serverLayer(tls);
     const listener = listenTcp(address, { noDelay, keepAlive });
-    return new SessionServer(listener, { ...limits, layer, handshake, handler, onError });
+    return new SessionServer(listener, { ...limits, layer, handshake, handler, onError, isProxy });
   } catch (cause) {
     throw fromSystemError(cause, `listen on ${formatAddress(address)}`);
   }

@@ -4,6 +4,7 @@ import { settlesWithin, startTimer } from "../timers.ts";
 import type { ServerTlsOptions } from "../tls/options.ts";
 import { type Address, formatAddress, plainAddress } from "./address.ts";
 import type { Connection, ConnectionOptions } from "./connection.ts";
+import { readProxyHeader } from "./proxy_header.ts";
 import { type Socket, SocketConnection } from "./socket_connection.ts";
 import type { Listener } from "./tcp_listener.ts";
 
@@ -15,6 +16,11 @@ export interface ServerOptions extends ConnectionOptions {
   port: number;
   /** Turns TLS on. */
   tls?: ServerTlsOptions;
+  /**
+   * Tells which addresses are balancers. Their connections must begin with a header of the PROXY protocol,
+   * whose client then is the `remoteAddress`. Default none.
+   */
+  isProxy?: (address: Address) => boolean;
   /** A connection that arrives while this many are open is closed at once. Default no limit. */
   maxConnections?: number;
   /** Milliseconds that a new connection has for its handshakes, TLS and the protocol's. Default 10,000. */
@@ -76,6 +82,7 @@ interface Settings<State> {
   handshake: ((connection: Connection) => Promise<State> | State) | undefined;
   handler: (connection: Connection, session: Session<State>) => Promise<void> | void;
   onError: ServerOptions["onError"];
+  isProxy: ServerOptions["isProxy"];
 }
 
 interface Running {
@@ -159,12 +166,16 @@ export class SessionServer<State> implements Server {
       return socket.close();
     }
     this.#totals.accepted++;
-    this.#serve(new SocketConnection(this.#settings.layer?.(socket) ?? socket, this.#settings.idleTimeout));
+    this.#serve(socket);
   }
 
-  async #serve(connection: SocketConnection): Promise<void> {
+  async #serve(socket: Socket): Promise<void> {
+    const connection = new SocketConnection(
+      this.#settings.layer?.(socket) ?? socket,
+      this.#settings.idleTimeout,
+    );
     try {
-      const state = await this.#greet(connection);
+      const state = await this.#greet(connection, socket);
       if (connection.isClosed) return;
       const session = new AbortController();
       this.#sessions.set(connection, { serving: true, stop: () => session.abort() });
@@ -186,8 +197,8 @@ export class SessionServer<State> implements Server {
   }
 
   /** Settles in time, and when the server closes, even if the handshake waits on something other than the connection. */
-  #greet(connection: SocketConnection): Promise<State> {
-    const { handshake, handshakeTimeout } = this.#settings;
+  #greet(connection: SocketConnection, socket: Socket): Promise<State> {
+    const { handshake, handshakeTimeout, isProxy } = this.#settings;
     const { promise, resolve, reject } = Promise.withResolvers<State>();
     const giveUp = (code: NetErrorCode, reason: string) => {
       reject(new NetError(code, `Cannot serve ${formatAddress(connection.remoteAddress)}: ${reason}`));
@@ -198,7 +209,13 @@ export class SessionServer<State> implements Server {
     });
     const stop = () => giveUp("CONNECTION_CLOSED", "the server closed");
     this.#sessions.set(connection, { serving: false, stop });
-    connection.secure().then(() => handshake?.(connection) as State).then(resolve, reject);
+    (async () => {
+      if (isProxy?.(connection.remoteAddress)) {
+        connection.remoteAddress = await readProxyHeader(socket) ?? connection.remoteAddress;
+      }
+      await connection.secure();
+      return handshake?.(connection) as State;
+    })().then(resolve, reject);
     return promise.finally(stopTimer);
   }
 

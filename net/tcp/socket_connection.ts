@@ -28,7 +28,7 @@ let lastId = 0;
 export class SocketConnection implements Connection {
   readonly id: number = ++lastId;
   readonly localAddress: Address;
-  readonly remoteAddress: Address;
+  remoteAddress: Address;
   #socket: Socket;
   #closed = Promise.withResolvers<void>();
   #closeReason: { code: NetError["code"]; text: string } | undefined;

@@ -1,31 +1,17 @@
-import { join, resolve } from "node:path";
-import { connect, DbError, migrate, sql } from "@gantry/db";
-import { createLogger, type Logger } from "@gantry/logger";
+import { DbError, sql } from "@gantry/db";
 import { type DataSet, type DataSetInit, toDataSet } from "../data/data_set.ts";
 import type { ArrivingInstance, Instance } from "../data/instance.ts";
 import type { Query } from "./candidates.ts";
-import { type Change, ChangeFeed } from "./change_feed.ts";
-import { checkFormat, claimFolder } from "./data_folder.ts";
+import type { Change } from "./change_feed.ts";
 import { deleteSeries } from "./deletion.ts";
 import { ArchiveError, storageError } from "./errors.ts";
-import { FolderStore } from "./folder_store.ts";
 import { type InstanceMetadata, metadataOf } from "./headers.ts";
-import { Ingest, type Receipt } from "./ingest.ts";
+import type { Ingest, Receipt } from "./ingest.ts";
 import type { Parts } from "./parts.ts";
 import { type Level, LEVELS } from "./record.ts";
-import { recover } from "./recovery.ts";
-import { MIGRATIONS } from "./schema.ts";
 import { countMatches, search } from "./search.ts";
 import { selectInstances } from "./select_instances.ts";
 import { type StoredInstance, storedInstance } from "./stored_instance.ts";
-
-/** How to open an archive. */
-export interface ArchiveOptions {
-  /** Only to find and retrieve. The archive must exist, and a server may have it open. Default false. */
-  readOnly?: boolean;
-  /** Told of conflicts, repairs and recovery. By default nothing is logged. */
-  log?: Logger;
-}
 
 /** A data set that came under a SOP Instance UID that was taken. */
 export interface Conflict {
@@ -101,7 +87,7 @@ export interface Archive extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-class OpenArchive implements Archive {
+export class OpenArchive implements Archive {
   #parts: Parts;
   #ingest: Ingest | undefined;
   #resources: AsyncDisposableStack;
@@ -243,63 +229,4 @@ function checkCounts<T extends { offset?: number; limit?: number; after?: number
 
 function indexError(cause: unknown): unknown {
   return cause instanceof DbError ? storageError("read the index", cause) : cause;
-}
-
-/** Starts an archive on parts that are open. `resources` holds them, and is emptied into the archive. */
-export async function startArchive(
-  stores: Omit<Parts, "feed">,
-  { resources, readOnly }: { resources: AsyncDisposableStack; readOnly?: boolean },
-): Promise<Archive> {
-  await migrate(stores.db, MIGRATIONS);
-  const parts = { ...stores, feed: resources.use(new ChangeFeed(stores.db)) };
-  const ingest = readOnly ? undefined : resources.use(new Ingest(parts));
-  if (ingest) await recover(parts, ingest);
-  return new OpenArchive(parts, { ingest, resources: resources.move() });
-}
-
-/**
- * Opens the archive in a folder, which is made if need be. Whatever a crash left behind is put right first.
- *
- * ```ts
- * import { openArchive } from "@gantry/pacs/archive";
- * import { DataSet, generateUid, instanceFrom, SopClass } from "@gantry/pacs/data";
- *
- * const folder = await Deno.makeTempDir();
- * const archive = await openArchive(folder);
- * const image = new DataSet({ SOPClassUID: SopClass.CTImageStorage, SOPInstanceUID: generateUid(), PatientID: "7" });
- * await archive.store(await instanceFrom(image));
- * for await (const study of archive.find({ PatientID: "7" })) console.log(study.get("StudyInstanceUID"));
- * await archive.close();
- * await Deno.remove(folder, { recursive: true });
- * ```
- */
-export async function openArchive(folder: string, options: ArchiveOptions = {}): Promise<Archive> {
-  const { readOnly = false } = options;
-  const root = resolve(folder);
-  await using resources = new AsyncDisposableStack();
-  if (!readOnly) resources.use(await claimFolder(root));
-  else if (!await checkFormat(root)) {
-    throw new ArchiveError("NOT_AN_ARCHIVE", `Cannot open the archive in ${root}: there is none`);
-  }
-  try {
-    const log = options.log ?? resources.use(createLogger({ writers: [] }));
-    const db = resources.use(await connect(`sqlite:${join(root, "index.db")}`, { readOnly }));
-    return await startArchive({ db, blobs: new FolderStore(root), log }, { resources, readOnly });
-  } catch (cause) {
-    const code = cause instanceof DbError ? cause.code : undefined;
-    const action = `open the archive in ${root}`;
-    if (code === "NEWER_DATABASE") {
-      throw new ArchiveError(
-        "NEWER_FORMAT",
-        `Cannot ${action}: its index is from a newer release; upgrade Gantry`,
-        { cause },
-      );
-    }
-    if (code !== "CORRUPT") throw storageError(action, cause);
-    throw new ArchiveError(
-      "DAMAGED",
-      `Cannot ${action}: its index is damaged; move index.db* away, and it is rebuilt from the files`,
-      { cause },
-    );
-  }
 }

@@ -1,8 +1,9 @@
-import { type Database, type Sql, sql } from "@gantry/db";
+import { type Sql, sql } from "@gantry/db";
 import { Queue } from "@gantry/thread";
 import { storageError } from "./errors.ts";
 import { sortableDate, sortableMoment } from "./matching/date_time.ts";
 import { nameGroups } from "./matching/person_name.ts";
+import type { Parts } from "./parts.ts";
 import type { InstanceRecord } from "./record.ts";
 
 export interface Insertion {
@@ -79,8 +80,8 @@ export class IndexWriter implements AsyncDisposable {
   });
   #running: Promise<void>;
 
-  constructor(db: Database) {
-    this.#running = this.#run(db);
+  constructor(parts: Parts) {
+    this.#running = this.#run(parts);
   }
 
   /** Resolves when the row is durable. */
@@ -95,10 +96,15 @@ export class IndexWriter implements AsyncDisposable {
     return this.#running;
   }
 
-  async #run(db: Database): Promise<void> {
+  async #run({ db, hook }: Parts): Promise<void> {
     for (let group; (group = await this.#queue.dequeueBatch(MAX_GROUP)).length > 0;) {
       try {
-        const results = await db.batch(group.flatMap(({ record }) => statementsFor(record)));
+        const records = group.map(({ record }) => record);
+        const results = await db.batch([
+          ...records.flatMap(statementsFor),
+          ...hook?.statements(records) ?? [],
+        ]);
+        hook?.committed?.(records.filter((_, i) => results[i * STATEMENTS_EACH + 2].changes > 0));
         group.forEach(({ record, done }, i) => {
           const study = results[i * STATEMENTS_EACH].rows[0];
           const inserted = results[i * STATEMENTS_EACH + 2].changes > 0;

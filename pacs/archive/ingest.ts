@@ -55,7 +55,7 @@ function oddities(dataSet: DataSet, claimed: FileIdentity): string[] {
 /** Checks a whole data set in one pass, which also picks out the header, runs the checksum and feeds `copy`. */
 export async function examine(
   chunks: Chunks,
-  { claimed, copy }: { claimed: FileIdentity; copy?: BlobWriter },
+  { claimed, copy, tags = [] }: { claimed: FileIdentity; copy?: BlobWriter; tags?: readonly number[] },
 ): Promise<Examined> {
   const header = new HeaderCopy(claimed.transferSyntax);
   let length = 0, checksum = 0;
@@ -73,6 +73,7 @@ export async function examine(
   const { transferSyntax } = claimed;
   const dataSet = await parseDataSetStream(watched(), {
     ...RECORD_READING,
+    ...tags.length > 0 && { only: new Set([...RECORD_READING.only!, ...tags]) },
     transferSyntax,
     onElement: (tag, offset) => header.note(tag, offset),
     onWarning: ({ message }) => warnings.push(message),
@@ -111,7 +112,7 @@ export class Ingest implements AsyncDisposable {
   constructor(parts: Parts) {
     this.#parts = parts;
     this.#segments = new Segments(parts.db);
-    this.#index = new IndexWriter(parts.db);
+    this.#index = new IndexWriter(parts);
   }
 
   async store(instance: ArrivingInstance): Promise<Receipt> {
@@ -125,7 +126,11 @@ export class Ingest implements AsyncDisposable {
     let examined: Examined, blob: string;
     try {
       await writer.write(header);
-      examined = await examine(reader.take(), { claimed: instance, copy: writer });
+      examined = await examine(reader.take(), {
+        claimed: instance,
+        copy: writer,
+        tags: this.#parts.hook?.tags,
+      });
       await writer.commit(blob = slot.finalKey(examined.record.crc32));
     } finally {
       await this.#cleanUp(slot, () => writer[Symbol.asyncDispose]());

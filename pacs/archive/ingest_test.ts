@@ -8,7 +8,7 @@ import { concat } from "../data/bytes.ts";
 import { readDicom, TransferSyntax } from "../data/mod.ts";
 import { memoryLog } from "../testdata/gantry.ts";
 import { bytesOf, counts, filesIn, hex, instance } from "../testdata/images.ts";
-import { startArchive } from "./archive.ts";
+import { startArchive } from "./open_archive.ts";
 import { FolderStore } from "./folder_store.ts";
 import { openArchive } from "./mod.ts";
 

@@ -5,16 +5,15 @@
  */
 export {
   type Archive,
-  type ArchiveOptions,
   type ArchiveStatistics,
   type Conflict,
   type CountOptions,
   type FindOptions,
-  openArchive,
 } from "./archive.ts";
 export { ArchiveError, type ArchiveErrorCode } from "./errors.ts";
 export type { Change } from "./change_feed.ts";
 export type { InstanceMetadata } from "./headers.ts";
 export type { Receipt } from "./ingest.ts";
+export { type ArchiveOptions, openArchive } from "./open_archive.ts";
 export type { Level } from "./record.ts";
 export type { StoredInstance } from "./stored_instance.ts";

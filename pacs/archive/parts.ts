@@ -2,6 +2,7 @@ import type { Database } from "@gantry/db";
 import type { Logger } from "@gantry/logger";
 import type { BlobStore } from "./blob_store.ts";
 import type { ChangeFeed } from "./change_feed.ts";
+import type { IngestHook } from "./ingest_hook.ts";
 
 /** What an archive stands on. */
 export interface Parts {
@@ -9,4 +10,5 @@ export interface Parts {
   blobs: BlobStore;
   log: Logger;
   feed: ChangeFeed;
+  hook?: IngestHook;
 }

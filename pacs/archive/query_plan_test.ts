@@ -1,17 +1,18 @@
 import assert from "node:assert/strict";
-import { connect, migrate, openSqlite } from "@gantry/db";
+import { connect, openSqlite } from "@gantry/db";
 import { DataSet } from "../data/mod.ts";
 import { image } from "../testdata/images.ts";
 import { candidates } from "./candidates.ts";
 import { statementsFor } from "./index_writer.ts";
 import { describeInstance } from "./record.ts";
-import { MIGRATIONS } from "./schema.ts";
+import { applySchema } from "./index_database.ts";
+import { INDEX_SCHEMA } from "./schema.ts";
 
 // The work for an image or a search must not grow with the archive. A plan shows that without a clock.
 
 async function planner() {
   const local = openSqlite(":memory:");
-  await migrate(await connect(local), MIGRATIONS);
+  await applySchema(await connect(local), INDEX_SCHEMA);
   const plan = (statement) => {
     const { text, values } = statement.compile("sqlite");
     return local.prepare(`explain query plan ${text}`).all(...values).map(({ detail }) => detail).join("\n");

@@ -42,6 +42,8 @@ export interface Location {
 export interface InstanceRecord extends Location {
   /** What `HeaderCopy` kept. */
   header?: Uint8Array;
+  /** The attributes that were picked out. They may share the sender's buffers, so nothing keeps them past the commit. */
+  dataSet: DataSet;
   transferSyntax: string;
   source: string;
   study: Attributes & { StudyInstanceUID: string };
@@ -82,6 +84,7 @@ export function describeInstance(
   study.StudyInstanceUID ??= standInUid("study", series.SeriesInstanceUID ?? uid);
   series.SeriesInstanceUID ??= standInUid("series", uid);
   return {
+    dataSet,
     transferSyntax: claimed.transferSyntax,
     source: claimed.sourceAeTitle ?? "",
     study,

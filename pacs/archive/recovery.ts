@@ -22,7 +22,7 @@ async function takeOwnHeader(reader: ChunkReader): Promise<FileHeader> {
 
 /** What a stored file holds; `undefined` if it cannot be parsed. */
 async function examineFile(
-  { blobs }: Parts,
+  { blobs, hook }: Parts,
   blob: string,
 ): Promise<Examined & { start: number } | undefined> {
   try {
@@ -34,7 +34,7 @@ async function examineFile(
       sourceAeTitle: meta.text("SourceApplicationEntityTitle"),
       transferSyntax,
     };
-    return { ...await examine(reader.take(), { claimed }), start: dataSetOffset };
+    return { ...await examine(reader.take(), { claimed, tags: hook?.tags }), start: dataSetOffset };
   } catch (error) {
     if (!(error instanceof DicomError)) throw error;
   }

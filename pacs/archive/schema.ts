@@ -1,8 +1,6 @@
-import type { Migration } from "@gantry/db";
+import type { Schema } from "./index_database.ts";
 
-/** The index. A released migration never changes: add another. */
-export const MIGRATIONS: Migration[] = [{
-  version: 1,
+const STEPS: Schema["steps"] = [{
   name: "index",
   up: `
     create table segments (prefix text primary key, sealed integer not null);
@@ -78,3 +76,5 @@ export const MIGRATIONS: Migration[] = [{
       source text not null
     );`,
 }];
+
+export const INDEX_SCHEMA: Schema = { table: "gantry_migrations", steps: STEPS };

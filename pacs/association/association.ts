@@ -1,4 +1,4 @@
-import { connect } from "@gantry/net";
+import { type ClientTlsOptions, connect } from "@gantry/net";
 import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from "../data/uid.ts";
 import { encodePdu } from "./encode_pdu.ts";
 import { AssociationError } from "./errors.ts";
@@ -62,14 +62,19 @@ function agreedContexts(
 /** Connects and negotiates. `signal` counts until the association is established. */
 export async function requestAssociation(
   proposal: Omit<AssociateRequest, "type">,
-  options: AssociationLimits & { hostname: string; port: number; signal?: AbortSignal },
+  options: AssociationLimits & {
+    hostname: string;
+    port: number;
+    tls?: boolean | ClientTlsOptions;
+    signal?: AbortSignal;
+  },
 ): Promise<Association> {
   const request: AssociateRequest = { type: "A-ASSOCIATE-RQ", ...ourselves(options), ...proposal };
   // A faulty request fails before any connection is made.
   encodePdu(request);
-  const { hostname, port, signal, artimTimeout = 30_000 } = options;
+  const { hostname, port, tls, signal, artimTimeout = 30_000 } = options;
   const timeout = artimTimeout === Infinity ? undefined : artimTimeout;
-  const connection = await connect({ hostname, port, signal, timeout }).catch((cause) => {
+  const connection = await connect({ hostname, port, tls, signal, timeout }).catch((cause) => {
     signal?.throwIfAborted();
     throw new AssociationError("CONNECTION_FAILED", cause.message, { cause });
   });

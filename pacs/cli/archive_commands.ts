@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { openArchive } from "../archive/archive.ts";
+import { openArchive } from "../archive/open_archive.ts";
 import { ArchiveError } from "../archive/errors.ts";
 import { indexedKeys } from "../archive/search.ts";
 import { ATTRIBUTES } from "../data/attributes.ts";

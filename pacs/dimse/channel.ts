@@ -36,7 +36,7 @@ export async function openChannel(needs: Need[], options: ChannelOptions): Promi
       transferSyntaxes,
     })),
     roles: [...received].map((sopClassUid) => ({ sopClassUid, scu: false, scp: true })),
-  }, { ...options, hostname: peer.hostname, port: peer.port });
+  }, { ...options, hostname: peer.hostname, port: peer.port, tls: peer.tls });
   const channel: Channel = {
     link: new MessageLink(association, {
       serving: false,

@@ -1,5 +1,5 @@
 import type { Logger } from "@gantry/logger";
-import type { Address } from "@gantry/net";
+import type { Address, ClientTlsOptions, TlsInfo } from "@gantry/net";
 import type { AssociateRequest } from "../association/pdu.ts";
 import type { DataSet } from "../data/data_set.ts";
 import type { ArrivingInstance, Instance } from "../data/instance.ts";
@@ -11,6 +11,8 @@ export interface Caller {
   readonly aeTitle: string;
   /** Where it connects from. */
   readonly address: Address;
+  /** What TLS settled, with any certificate of the caller's. Absent on a plain connection. */
+  readonly tls?: TlsInfo;
   /** Its whole request, with the called title and any user identity. */
   readonly request: AssociateRequest;
   /** The server's logger, with fields that name this association. */
@@ -79,6 +81,8 @@ export interface AssociationSummary extends Tally {
   aeTitle?: string;
   /** Where it came from. */
   address: Address;
+  /** Whether it was turned away: by a rejection, or in the handshake of TLS. */
+  rejected: boolean;
   /** When it connected. */
   started: Date;
   /** When it ended. */
@@ -93,4 +97,6 @@ export interface Peer {
   hostname: string;
   /** Its TCP port. */
   port: number;
+  /** Calls it over TLS. `true` trusts the runtime's authorities. */
+  tls?: boolean | ClientTlsOptions;
 }

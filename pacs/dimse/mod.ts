@@ -27,6 +27,6 @@ export type {
   Tally,
 } from "./handlers.ts";
 export type { QueryLevel, QueryModel } from "./query_model.ts";
-export { type DicomServer, type DicomServerOptions, serveDicom } from "./server.ts";
+export { type DicomServer, type DicomServerOptions, serveDicom, type Verdict } from "./server.ts";
 export { describeStatus, DimseError, Status, type StatusKind, statusKind } from "./status.ts";
 export type { StoreResult } from "./store_user.ts";

@@ -1,5 +1,12 @@
 import { consoleWriter, createLogger, type Logger } from "@gantry/logger";
-import { type Address, type Connection, listen } from "@gantry/net";
+import {
+  type Address,
+  type Connection,
+  listen,
+  NetError,
+  type Server,
+  type ServerTlsOptions,
+} from "@gantry/net";
 import { acceptAssociation, type Decision } from "../association/association.ts";
 import { AssociationError } from "../association/errors.ts";
 import { type AssociateRequest, isValidAeTitle, type Rejection } from "../association/pdu.ts";
@@ -10,6 +17,9 @@ import { MessageLink } from "./message_link.ts";
 import { negotiate } from "./negotiation.ts";
 import { serveRequest } from "./serve_request.ts";
 
+/** A rejection, with its cause for the log; or an acceptance that confirms the caller's user identity. */
+export type Verdict = Rejection & { why?: string } | { identityVerified: true };
+
 /** How to run a DICOM server. */
 export interface DicomServerOptions extends Handlers, AssociationLimits {
   /** The title that it calls others with. It answers to any. Default `GANTRY`. */
@@ -18,10 +28,14 @@ export interface DicomServerOptions extends Handlers, AssociationLimits {
   hostname?: string;
   /** Default 11112. With 0 the system picks one. */
   port?: number;
+  /** Turns TLS on. With a `port` of its own it listens beside the plain port, and else in its place. */
+  tls?: ServerTlsOptions & { port?: number };
+  /** Tells which addresses are balancers, whose connections begin with a header of the PROXY protocol. */
+  isProxy?: (address: Address) => boolean;
   /** Further requests get a transient rejection. Default 256. */
   maxAssociations?: number;
-  /** Asked before each association is accepted. It returns a rejection, or nothing. */
-  screen?(caller: Caller): Rejection | void | Promise<Rejection | void>;
+  /** Asked before each association is accepted. It returns a verdict, or nothing to accept. */
+  screen?(caller: Caller): Verdict | void | Promise<Verdict | void>;
   /** Send nothing to a C-GET requestor that did not negotiate the SCP role. Some viewers do not. Default false. */
   strictRoles?: boolean;
   /** Tell peers that ask that the handlers need no keys of the higher levels. Default false. */
@@ -36,6 +50,8 @@ export interface DicomServerOptions extends Handlers, AssociationLimits {
 export interface DicomServer extends AsyncDisposable {
   /** Where it listens. */
   readonly address: Address;
+  /** Where it listens with TLS, if it does. */
+  readonly tlsAddress: Address | undefined;
   /** How many associations are established. */
   readonly associations: number;
   /**
@@ -48,6 +64,8 @@ export interface DicomServer extends AsyncDisposable {
 const DRAIN_IDLE_TIME = 1000;
 /** Connections that have not asked for an association yet, or are being rejected. */
 const SPARE_CONNECTIONS = 512;
+
+const NOTHING: Tally = { received: 0, sent: 0, queries: 0, failures: 0 };
 
 class Acceptor {
   /** A connection has no link until its association is established. */
@@ -67,12 +85,15 @@ class Acceptor {
     let request: AssociateRequest | undefined;
     layer.negotiation.then((pdu) => request = pdu as AssociateRequest, () => {});
     const started = new Date();
-    const tally: Tally = { received: 0, sent: 0, queries: 0, failures: 0 };
+    const tally = { ...NOTHING };
     this.layers.set(layer, undefined);
     try {
       const decide = (request: AssociateRequest) => {
         log = log.child({ aeTitle: request.callingAeTitle });
-        return this.#decide(layer, caller = { aeTitle: request.callingAeTitle, address, request, log });
+        return this.#decide(
+          layer,
+          caller = { aeTitle: request.callingAeTitle, address, tls: connection.tls, request, log },
+        );
       };
       const association = await acceptAssociation(layer, { ...options, decide });
       log.debug("Association accepted", {
@@ -107,19 +128,37 @@ class Acceptor {
       });
       const problem = code === "RELEASED" ? tally.problem : message;
       const aeTitle = request?.callingAeTitle;
-      try {
-        options.onAssociationEnd?.({ ...tally, problem, aeTitle, address, started, ended: new Date() });
-      } catch (error) {
-        log.error("onAssociationEnd failed", { error });
-      }
+      this.#report({ ...tally, problem, aeTitle, address, rejected: code === "REJECTED", started });
     }
     await layer.closed;
     this.layers.delete(layer);
   }
 
+  /** Hears of a connection that failed before DICOM began. */
+  onError(error: unknown, connection?: Connection): void {
+    const { log } = this.options;
+    if (!(connection && error instanceof NetError)) return log.error("Connection failed", { error });
+    const address = connection.remoteAddress;
+    // Monitors open a connection and close it without a word.
+    if (error.code === "CONNECTION_CLOSED") return log.debug(error.message);
+    log.warn(error.message, { from: address.hostname });
+    this.#report({ ...NOTHING, problem: error.message, address, rejected: true, started: new Date() });
+  }
+
+  #report(summary: Omit<AssociationSummary, "ended">): void {
+    try {
+      this.options.onAssociationEnd?.({ ...summary, ended: new Date() });
+    } catch (error) {
+      this.options.log.error("onAssociationEnd failed", { error });
+    }
+  }
+
   async #decide(layer: UpperLayer, caller: Caller): Promise<Decision> {
-    const rejection = await this.options.screen?.(caller);
-    if (rejection) return { rejection };
+    const verdict = await this.options.screen?.(caller);
+    if (verdict && "result" in verdict) {
+      const { why, ...rejection } = verdict;
+      return { rejection, why };
+    }
     const { maxAssociations } = this.options;
     if (this.admitted.size >= maxAssociations) {
       return {
@@ -128,7 +167,12 @@ class Acceptor {
       };
     }
     this.admitted.add(layer);
-    return negotiate(caller.request, this.options);
+    // PS3.7 D.3.3.7.2: only Kerberos and SAML have anything to say in the response.
+    const confirm = verdict && caller.request.userIdentity?.responseRequested;
+    return {
+      ...negotiate(caller.request, this.options),
+      userIdentityResponse: confirm ? new Uint8Array() : undefined,
+    };
   }
 
   hangUp(which: (link: MessageLink | undefined, layer: UpperLayer) => boolean): void {
@@ -164,13 +208,21 @@ export async function serveDicom(options: DicomServerOptions = {}): Promise<Dico
   checkLimits(options);
   const log = options.log ?? createLogger({ level: "warn", writers: [consoleWriter()] });
   const acceptor = new Acceptor({ ...options, aeTitle, log, maxAssociations });
-  const onError = (error: unknown) => log.error("Connection failed", { error });
-  const server = await listen({
-    hostname,
-    port,
-    maxConnections: maxAssociations + SPARE_CONNECTIONS,
-    onError,
-  }, (connection) => acceptor.serve(connection));
+  const { tls, isProxy } = options;
+  const servers: Server[] = [];
+  const ports = tls?.port === undefined ? [{ port, tls }] : [{ port }, { port: tls.port, tls }];
+  await using opening = new AsyncDisposableStack();
+  for (const where of ports) {
+    const server = await listen({
+      ...where,
+      hostname,
+      isProxy,
+      maxConnections: maxAssociations + SPARE_CONNECTIONS,
+      onError: (error, connection) => acceptor.onError(error, connection),
+    }, (connection) => acceptor.serve(connection));
+    servers.push(opening.use(server));
+  }
+  opening.move();
 
   async function close({ timeout = 30_000 } = {}): Promise<void> {
     const deadline = performance.now() + timeout;
@@ -186,12 +238,15 @@ export async function serveDicom(options: DicomServerOptions = {}): Promise<Dico
     acceptor.hangUp((_, layer) => layer.signal.aborted);
     const sweeper = setInterval(sweep, 100);
     sweep();
-    await server.close({ timeout: timeout + DRAIN_IDLE_TIME }).finally(() => clearInterval(sweeper));
+    await Promise.all(servers.map((server) => server.close({ timeout: timeout + DRAIN_IDLE_TIME }))).finally(
+      () => clearInterval(sweeper),
+    );
     if (!options.log) await log.close();
   }
 
   return {
-    address: server.address,
+    address: servers[0].address,
+    tlsAddress: tls && servers.at(-1)!.address,
     get associations() {
       return acceptor.admitted.size;
     },

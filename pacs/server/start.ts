@@ -1,6 +1,7 @@
 import { consoleWriter, createLogger, fileWriter, type Logger } from "@gantry/logger";
 import { type Address, NetError } from "@gantry/net";
-import { type Archive, openArchive } from "../archive/archive.ts";
+import type { Archive } from "../archive/archive.ts";
+import { openArchive } from "../archive/open_archive.ts";
 import type { AssociationSummary } from "../dimse/handlers.ts";
 import { serveDicom } from "../dimse/server.ts";
 import { authorizer } from "./access.ts";

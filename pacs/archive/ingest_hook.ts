@@ -1,0 +1,15 @@
+import type { Sql } from "@gantry/db";
+import type { InstanceRecord } from "./record.ts";
+
+/** Work of a higher layer that commits together with each new instance's row, or not at all. */
+export interface IngestHook {
+  /** Top-level attributes that it reads from `record.dataSet`, beside those of the index. */
+  tags: readonly number[];
+  /**
+   * Runs after the rows of a group are inserted, in their transaction. A record may prove to be a resend, so each
+   * statement selects `from instances where blob = ${record.blob}`, which only a new instance has.
+   */
+  statements(records: readonly InstanceRecord[]): Sql[];
+  /** Told after the commit, of the records that were new. */
+  committed?(records: readonly InstanceRecord[]): void;
+}
