@@ -80,7 +80,10 @@ export function createHandler(archive: Archive, options: HandlerOptions = {}): H
     policy.check(request, url);
     // The page's addresses are relative, and need the slash.
     if (path === "") return new Response(null, { status: 308, headers: { location: `${prefix}/` } });
-    const exchange: Exchange = { service, request, url, path, params: {} };
+    const who = { address: address && "hostname" in address ? address.hostname : undefined };
+    const audit: Exchange["audit"] = (event, what) =>
+      service.audit?.({ event, who, via: `${request.method} ${path}`, what });
+    const exchange: Exchange = { service, request, url, path, params: {}, who, audit };
     return policy.preflight(request) ?? (AREAS.get(path.split("/", 2)[1]) ?? page)(exchange);
   }
 

@@ -1,5 +1,6 @@
 import type { Logger } from "@gantry/logger";
 import type { AssociationSummary, Peer } from "../dimse/handlers.ts";
+import type { Audit } from "../workflow/audit.ts";
 
 /** How to serve an archive over HTTP. */
 export interface HandlerOptions {
@@ -17,6 +18,12 @@ export interface HandlerOptions {
   dicom?: Peer;
   /** The associations to list, newest first. */
   associations?: () => readonly AssociationSummary[];
+  /** Takes an entry for every store, query, retrieval, deletion, change, login and refusal. */
+  audit?: Audit;
+  /** Gives the text of `/metrics`, in Prometheus's format. */
+  metrics?: () => Promise<string>;
+  /** Called with each request's status, once that is known. `area` is one of a few fixed words, such as `api`. */
+  onResponse?: (summary: { area: string; status: number; milliseconds: number }) => void;
   /** Ends live streams and calls to peers, which would hold up a shutdown. */
   signal?: AbortSignal;
   /** By default, failures of the archive go to the console. */

@@ -6,7 +6,7 @@ import { extname, join } from "node:path";
 import type { Exchange } from "./exchange.ts";
 import { HttpError, quote } from "./http/errors.ts";
 import { notModified, streamReply } from "./http/reply.ts";
-import { type Action, router } from "./http/router.ts";
+import { type Action, router, type Routes } from "./http/router.ts";
 import { VERSION } from "./version.ts";
 
 const TYPES: Record<string, string> = {
@@ -101,10 +101,15 @@ async function serveFile(exchange: Exchange): Promise<Response> {
   return await streamReply(exchange, [bytes], { headers });
 }
 
-export const serveViewer: Action = router({
-  "GET /viewer": (exchange) =>
-    exchange.path.endsWith("/")
-      ? serveFile(exchange)
-      : new Response(null, { status: 308, headers: { location: `viewer/${exchange.url.search}` } }),
-  "GET /viewer/{file...}": serveFile,
-});
+function serveRoot(exchange: Exchange): Response | Promise<Response> {
+  return exchange.path.endsWith("/")
+    ? serveFile(exchange)
+    : new Response(null, { status: 308, headers: { location: `viewer/${exchange.url.search}` } });
+}
+
+export const VIEWER_ROUTES: Routes = {
+  "GET /viewer": { needs: "read", audit: false, action: serveRoot },
+  "GET /viewer/{file...}": { needs: "read", audit: false, action: serveFile },
+};
+
+export const serveViewer: Action = router(VIEWER_ROUTES);

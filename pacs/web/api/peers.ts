@@ -1,18 +1,13 @@
 import { AssociationError } from "../../association/errors.ts";
-import { concat } from "../../data/bytes.ts";
 import { DicomClient } from "../../dimse/client.ts";
 import { DimseError } from "../../dimse/status.ts";
-import { decodeTextFile } from "../../files/text_file.ts";
 import type { Exchange } from "../exchange.ts";
 import { HttpError, quote } from "../http/errors.ts";
-import { parseMediaType } from "../http/media_type.ts";
+import { readFields } from "../http/json_body.ts";
 import { jsonReply } from "../http/reply.ts";
-import { readBody } from "../http/request_body.ts";
 import { instancesOf, onePatient } from "../resource.ts";
 
-const MAX_JSON_SIZE = 16 << 10;
 const ECHO_TIMEOUT = 10_000;
-const FIELDS = ["studyInstanceUid", "seriesInstanceUid", "patientId", "issuerOfPatientId"] as const;
 
 /** Only a configured peer is ever called: a request cannot name an address. */
 async function withPeer<T>(
@@ -46,33 +41,13 @@ export function echo(exchange: Exchange): Promise<Response> {
   });
 }
 
-async function readOrder(request: Request): Promise<{ [K in typeof FIELDS[number]]?: string }> {
-  if (parseMediaType(request.headers.get("content-type") ?? "").name !== "application/json") {
-    throw new HttpError(415, "Cannot read the request: its Content-Type must be application/json");
-  }
-  const bytes = concat(await Array.fromAsync(readBody(request, MAX_JSON_SIZE)));
-  const refuse = (reason: string) => new HttpError(400, `Cannot read the request: ${reason}`);
-  let order;
-  try {
-    order = JSON.parse(decodeTextFile(bytes));
-  } catch {
-    throw refuse("its body is not JSON");
-  }
-  if (typeof order?.studyInstanceUid !== "string") throw refuse("it needs an object with a studyInstanceUid");
-  for (const [name, value] of Object.entries(order)) {
-    // A mistyped field would send more than was meant.
-    if (!FIELDS.some((field) => field === name)) {
-      throw refuse(`${quote(name)} is none of ${FIELDS.join(", ")}`);
-    }
-    if (typeof value !== "string") throw refuse(`${name} must be a string`);
-  }
-  return order;
-}
-
 export function send(exchange: Exchange): Promise<Response> {
-  const { service: { log, signal }, request, params, url } = exchange;
+  const { service: { log, signal }, params, url } = exchange;
   return withPeer(exchange, async (client) => {
-    const order = await readOrder(request);
+    const order = await readFields(exchange, {
+      required: ["studyInstanceUid"],
+      optional: ["seriesInstanceUid", "patientId", "issuerOfPatientId"],
+    });
     Object.assign(params, { study: order.studyInstanceUid, series: order.seriesInstanceUid });
     if (order.patientId !== undefined) url.searchParams.set("PatientID", order.patientId);
     if (order.issuerOfPatientId !== undefined) {

@@ -47,20 +47,36 @@ async function storeSample(exchange: Exchange): Promise<Response> {
 }
 
 export const API_ROUTES: Routes = {
-  "GET /api/statistics": statistics,
-  "GET /api/peers": (exchange) => jsonReply(exchange, exchange.service.peers ?? []),
-  "POST /api/peers/{aet}/echo": echo,
-  "POST /api/peers/{aet}/send": send,
-  "GET /api/associations": (exchange) => jsonReply(exchange, exchange.service.associations?.() ?? []),
-  "DELETE /api/studies/{study}": remove,
-  "DELETE /api/studies/{study}/series/{series}": remove,
-  "GET /api/studies/{study}/zip": zip,
-  "GET /api/studies/{study}/series/{series}/zip": zip,
-  "GET /api/conflicts": async (exchange) => jsonReply(exchange, await exchange.service.archive.conflicts()),
-  "GET /api/changes": listChanges,
-  "GET /api/changes/stream": streamChanges,
-  "POST /api/sample": storeSample,
-  "GET /api/openapi.json": (exchange) => jsonReply(exchange, OPENAPI),
+  "GET /api/statistics": { needs: "read", audit: false, action: statistics },
+  "GET /api/peers": {
+    needs: "read",
+    audit: false,
+    action: (exchange) => jsonReply(exchange, exchange.service.peers ?? []),
+  },
+  "POST /api/peers/{aet}/echo": { needs: "write", audit: false, action: echo },
+  "POST /api/peers/{aet}/send": { needs: "write", audit: "send", action: send },
+  "GET /api/associations": {
+    needs: "read",
+    audit: false,
+    action: (exchange) => jsonReply(exchange, exchange.service.associations?.() ?? []),
+  },
+  "DELETE /api/studies/{study}": { needs: "admin", audit: "delete", action: remove },
+  "DELETE /api/studies/{study}/series/{series}": { needs: "admin", audit: "delete", action: remove },
+  "GET /api/studies/{study}/zip": { needs: "read", audit: "retrieve", action: zip },
+  "GET /api/studies/{study}/series/{series}/zip": { needs: "read", audit: "retrieve", action: zip },
+  "GET /api/conflicts": {
+    needs: "read",
+    audit: "query",
+    action: async (exchange) => jsonReply(exchange, await exchange.service.archive.conflicts()),
+  },
+  "GET /api/changes": { needs: "read", audit: "query", action: listChanges },
+  "GET /api/changes/stream": { needs: "read", audit: "query", action: streamChanges },
+  "POST /api/sample": { needs: "write", audit: "store", action: storeSample },
+  "GET /api/openapi.json": {
+    needs: "anyone",
+    audit: false,
+    action: (exchange) => jsonReply(exchange, OPENAPI),
+  },
 };
 
 export const serveApi: Action = router(API_ROUTES);

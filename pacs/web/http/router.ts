@@ -1,10 +1,23 @@
+import type { AuditEntry } from "../../workflow/audit.ts";
 import type { Exchange } from "../exchange.ts";
+import type { Role } from "../roles.ts";
 import { HttpError, quote } from "./errors.ts";
 
 export type Action = (exchange: Exchange) => Response | Promise<Response>;
 
-/** Actions by `METHOD /path/{variable}`. A last variable `{name...}` takes all that is left. */
-export type Routes = Record<string, Action>;
+export interface Route {
+  /** The least role that may call it. */
+  needs: Role | "anyone";
+  /**
+   * What a success is in the audit log, or `false` if it changes nothing and shows nothing of patients. The entry
+   * holds the path's variables and the query, unless the action makes a better one with `exchange.audit`.
+   */
+  audit: AuditEntry["event"] | false;
+  action: Action;
+}
+
+/** Routes by `METHOD /path/{variable}`. A last variable `{name...}` takes all that is left. */
+export type Routes = Record<string, Route>;
 
 function decode(segment: string): string {
   try {
@@ -16,7 +29,7 @@ function decode(segment: string): string {
 
 /** One action that picks among many. A GET route answers HEAD too. */
 export function router(routes: Routes): Action {
-  const table = Object.entries(routes).map(([name, action]) => {
+  const table = Object.entries(routes).map(([name, { action }]) => {
     const [method, path] = name.split(" ");
     const source = path.replace(/\{(\w+)\.\.\.\}/, "(?<$1>[^]+)").replaceAll(".", "\\.")
       .replace(/\{(\w+)\}/g, "(?<$1>[^/]+)");
