@@ -9,6 +9,8 @@ export const SopClass = {
   StudyRootQueryRetrieveInformationModelMove: "1.2.840.10008.5.1.4.1.2.2.2",
   StudyRootQueryRetrieveInformationModelGet: "1.2.840.10008.5.1.4.1.2.2.3",
   ModalityWorklistInformationModelFind: "1.2.840.10008.5.1.4.31",
+  ModalityPerformedProcedureStep: "1.2.840.10008.3.1.2.3.3",
+  StorageCommitmentPushModel: "1.2.840.10008.1.20.1",
   ComputedRadiographyImageStorage: "1.2.840.10008.5.1.4.1.1.1",
   DigitalXRayImageStorageForPresentation: "1.2.840.10008.5.1.4.1.1.1.1",
   DigitalXRayImageStorageForProcessing: "1.2.840.10008.5.1.4.1.1.1.1.1",

@@ -5,7 +5,7 @@ import type { Peer } from "./handlers.ts";
 import { MessageLink, type Reply, type Request } from "./message_link.ts";
 import { Status } from "./status.ts";
 
-/** A context that an operation wants. With `receiving`, it asks for the provider's role, as C-GET needs. */
+/** A context that an operation wants. With `receiving`, it asks for the provider's role, as C-GET and a commitment's report need. */
 export type Need = Omit<ProposedContext, "id"> & { receiving?: boolean };
 
 /** The use of an association that we requested. Disposal ends that use. */

@@ -32,6 +32,11 @@ export class ChannelCache implements AsyncDisposable {
     this.#options = options;
   }
 
+  /** Aborted when the cache is closed. */
+  get closed(): AbortSignal {
+    return this.#closing.signal;
+  }
+
   async borrow(needs: Need[], { signal, expired }: Stops): Promise<Channel> {
     signal?.throwIfAborted();
     expired.throwIfAborted();

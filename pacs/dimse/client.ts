@@ -3,9 +3,18 @@ import { type AssociationLimits, checkLimits } from "../association/upper_layer.
 import { DataSet, type DataSetInit, toDataSet } from "../data/data_set.ts";
 import type { Instance } from "../data/instance.ts";
 import { isStorageClass, SopClass } from "../data/sop_class.ts";
+import { generateUid } from "../data/uid.ts";
 import type { Channel, Need } from "./channel.ts";
 import { ChannelCache, type Stops } from "./channel_cache.ts";
 import { type Command, Field } from "./command.ts";
+import {
+  COMMITMENT_NEED,
+  type CommitmentResult,
+  type InstanceReference,
+  reportMessage,
+  requestMessage,
+} from "./commitment.ts";
+import { awaitCommitment, release, type ResultListener } from "./commitment_user.ts";
 import { Deadline } from "./deadline.ts";
 import { COMMON_STORAGE_CLASSES, receivingNeeds } from "./get_contexts.ts";
 import type { IncomingInstance, Peer, StoreAnswer } from "./handlers.ts";
@@ -16,8 +25,8 @@ import {
   type QueryModel,
   type QueryService,
 } from "./query_model.ts";
-import { exchange, type QueryResponse } from "./query_user.ts";
-import { describeStatus, DimseError, Status, statusKind } from "./status.ts";
+import { exchange, failure, invoke, type QueryResponse } from "./query_user.ts";
+import { DimseError, Status, statusKind } from "./status.ts";
 import { sendInstances } from "./store_batches.ts";
 import { provideStore } from "./store_provider.ts";
 import type { StoreResult } from "./store_user.ts";
@@ -86,6 +95,17 @@ export interface GetOptions extends RetrieveOptions {
   transferSyntaxes?: readonly string[];
 }
 
+/** What a commitment takes. */
+export interface CommitOptions extends OperationOptions {
+  /** Listens there for as long as it waits, for a peer that reports on a new association. */
+  listen?: ResultListener;
+}
+
+const STEP_NEED: Need = {
+  abstractSyntax: SopClass.ModalityPerformedProcedureStep,
+  transferSyntaxes: PLAIN_SYNTAXES,
+};
+
 const UNIQUE_KEYS = [["SOPInstanceUID", "IMAGE"], ["SeriesInstanceUID", "SERIES"], [
   "StudyInstanceUID",
   "STUDY",
@@ -111,8 +131,9 @@ function prepareQuery(
 }
 
 /**
- * A client for C-ECHO, C-STORE, C-FIND, C-MOVE and C-GET. It opens the associations that each operation needs,
- * and keeps the last for a second in case the next fits it. Operations may overlap, as a move inside a find's loop.
+ * A client for C-ECHO, C-STORE, C-FIND, C-MOVE, C-GET, the worklist, performed steps and storage commitment. It opens
+ * the associations that each operation needs, and keeps the last for a second in case the next fits it. Operations
+ * may overlap, as a move inside a find's loop.
  *
  * ```ts
  * import { DataSet } from "@gantry/pacs/data";
@@ -175,23 +196,7 @@ export class DicomClient implements AsyncDisposable {
 
   /** Gives the matches as they come. An empty key asks for its value. Leaving the loop cancels the query. */
   async *find(keys: DataSet | DataSetInit, options: QueryOptions = {}): AsyncGenerator<DataSet, void> {
-    const { need, ...query } = prepareQuery("find", keys, options);
-    const { signal } = options;
-    using stops = this.#stops(options);
-    await using channel = await this.#channels.borrow([need], stops);
-    for await (
-      const { command, identifier } of exchange(channel.link, {
-        ...options,
-        ...query,
-        characterSet: this.#characterSet,
-      })
-    ) {
-      signal?.throwIfAborted();
-      const kind = statusKind(command.status);
-      // Any end but Success means that the list is not whole.
-      if (kind !== "pending" && kind !== "success") throw this.#failure("find", command);
-      if (kind === "pending" && identifier) yield identifier;
-    }
+    yield* this.#find(prepareQuery("find", keys, options), options);
   }
 
   /** Has the peer send instances to the AE title `destination`. A refusal throws; failed instances are counted. */
@@ -239,6 +244,93 @@ export class DicomClient implements AsyncDisposable {
     );
   }
 
+  /** Queries the Modality Worklist, as `find` does. A step's keys go inside `ScheduledProcedureStepSequence`. */
+  async *findWorklist(
+    keys: DataSet | DataSetInit,
+    options: OperationOptions = {},
+  ): AsyncGenerator<DataSet, void> {
+    const sopClassUid = SopClass.ModalityWorklistInformationModelFind;
+    yield* this.#find({
+      command: { field: Field.find, sopClassUid, priority: 0 },
+      identifier: toDataSet(keys),
+      need: { abstractSyntax: sopClassUid, transferSyntaxes: PLAIN_SYNTAXES },
+    }, options);
+  }
+
+  /** Tells the peer that a procedure step has begun (MPPS N-CREATE). It gives the step's UID, by default a new one. */
+  async createStep(
+    attributes: DataSet | DataSetInit,
+    options: OperationOptions & { sopInstanceUid?: string } = {},
+  ): Promise<string> {
+    const { sopInstanceUid = generateUid() } = options;
+    await this.#invoke({
+      command: { field: Field.create, sopClassUid: STEP_NEED.abstractSyntax, sopInstanceUid },
+      identifier: toDataSet(attributes),
+      need: STEP_NEED,
+      action: "create the step",
+    }, options);
+    return sopInstanceUid;
+  }
+
+  /** Changes a performed step (MPPS N-SET). The status `COMPLETED` or `DISCONTINUED` ends it. */
+  async updateStep(
+    sopInstanceUid: string,
+    changes: DataSet | DataSetInit,
+    options: OperationOptions = {},
+  ): Promise<void> {
+    await this.#invoke({
+      command: {
+        field: Field.set,
+        requestedSopClassUid: STEP_NEED.abstractSyntax,
+        requestedSopInstanceUid: sopInstanceUid,
+      },
+      identifier: toDataSet(changes),
+      need: STEP_NEED,
+      action: "update the step",
+    }, options);
+  }
+
+  /**
+   * Asks the peer to commit to keeping instances, and waits for the result: on the same association, and with
+   * `listen` on a new one too. Each instance is in one of the result's lists, and has failed unless it was confirmed.
+   */
+  async commit(
+    instances: Iterable<InstanceReference>,
+    options: CommitOptions = {},
+  ): Promise<CommitmentResult> {
+    const transaction = { transactionUid: generateUid(), instances: [...instances] };
+    const { signal, listen } = options;
+    if (transaction.instances.length === 0) {
+      return { transactionUid: transaction.transactionUid, committed: [], failed: [] };
+    }
+    using stops = this.#stops(options);
+    return await awaitCommitment(transaction, {
+      open: () => this.#channels.borrow([COMMITMENT_NEED], stops),
+      listen,
+      stops: [signal, stops.expired, this.#channels.closed],
+    });
+  }
+
+  /**
+   * Asks for commitment and releases at once, for a program whose server has a `commitmentResult` handler.
+   * It gives the transaction's UID. Pass one in to know it before the result can come.
+   */
+  async requestCommitment(
+    instances: Iterable<InstanceReference>,
+    options: OperationOptions & { transactionUid?: string } = {},
+  ): Promise<string> {
+    const { transactionUid = generateUid() } = options;
+    const message = requestMessage({ transactionUid, instances: [...instances] });
+    await this.#invoke({ ...message, need: COMMITMENT_NEED, action: "request commitment" }, options);
+    return transactionUid;
+  }
+
+  /** As the provider, brings the result of a commitment to the peer that asked for it. */
+  async reportCommitment(result: CommitmentResult, options: OperationOptions = {}): Promise<void> {
+    const need = { ...COMMITMENT_NEED, receiving: true };
+    await this.#invoke({ ...reportMessage(result), need, action: "report the commitment" }, options);
+  }
+
   /** Releases what is idle, and aborts operations that are still running. */
   close(): Promise<void> {
     return this.#channels[Symbol.asyncDispose]();
@@ -256,6 +348,38 @@ export class DicomClient implements AsyncDisposable {
       what: "the operation",
     });
     return { signal, expired: deadline.signal, [Symbol.dispose]: () => deadline[Symbol.dispose]() };
+  }
+
+  async *#find(
+    { need, ...query }: { command: Command; identifier: DataSet; need: Need },
+    options: OperationOptions,
+  ): AsyncGenerator<DataSet, void> {
+    const { signal } = options;
+    using stops = this.#stops(options);
+    await using channel = await this.#channels.borrow([need], stops);
+    for await (
+      const { command, identifier } of exchange(channel.link, {
+        ...query,
+        signal,
+        characterSet: this.#characterSet,
+      })
+    ) {
+      signal?.throwIfAborted();
+      const kind = statusKind(command.status);
+      // Any end but Success means that the list is not whole.
+      if (kind !== "pending" && kind !== "success") throw this.#failure("find", command);
+      if (kind === "pending" && identifier) yield identifier;
+    }
+  }
+
+  async #invoke(
+    { need, ...message }: { command: Command; identifier: DataSet; need: Need; action: string },
+    options: OperationOptions,
+  ): Promise<void> {
+    using stops = this.#stops(options);
+    await using channel = await this.#channels.borrow([need], stops);
+    await invoke(channel.link, { ...message, signal: options.signal });
+    if (message.command.field === Field.action) await release(channel);
   }
 
   async #retrieve(
@@ -315,11 +439,7 @@ export class DicomClient implements AsyncDisposable {
     return classes.size ? [...classes].slice(0, 127) : COMMON_STORAGE_CLASSES;
   }
 
-  #failure(service: string, { status, errorComment }: QueryResponse["command"]): DimseError {
-    const comment = errorComment ? `: ${errorComment}` : "";
-    return new DimseError(
-      status,
-      `Cannot ${service}: ${this.#peer.aeTitle} answered "${describeStatus(status)}"${comment}`,
-    );
+  #failure(action: string, response: QueryResponse["command"]): DimseError {
+    return failure(response, { action, aeTitle: this.#peer.aeTitle });
   }
 }

@@ -11,21 +11,30 @@ export const Field = {
   find: 0x0020,
   move: 0x0021,
   echo: 0x0030,
+  eventReport: 0x0100,
+  set: 0x0120,
+  action: 0x0130,
+  create: 0x0140,
   cancel: 0x0fff,
 } as const;
 export const RESPONSE = 0x8000;
 
-/** The command set of a message (PS3.7 9.3). */
+/** The command set of a message (PS3.7 9.3 and 10.3). The UIDs without a prefix are the Affected ones. */
 export interface Command {
   field: number;
   sopClassUid?: string;
+  requestedSopClassUid?: string;
   messageId?: number;
   respondsTo?: number;
   moveDestination?: string;
   priority?: number;
   status?: number;
   errorComment?: string;
+  errorId?: number;
   sopInstanceUid?: string;
+  requestedSopInstanceUid?: string;
+  eventType?: number;
+  actionType?: number;
   remaining?: number;
   completed?: number;
   failed?: number;
@@ -37,6 +46,7 @@ export interface Command {
 /** PS3.7 table E.1-1, in the order of the element numbers. */
 const ELEMENTS: [name: keyof Command | "dataSetType", element: number, vr: ShortElement[1]][] = [
   ["sopClassUid", 0x0002, "UI"],
+  ["requestedSopClassUid", 0x0003, "UI"],
   ["field", 0x0100, "US"],
   ["messageId", 0x0110, "US"],
   ["respondsTo", 0x0120, "US"],
@@ -45,7 +55,11 @@ const ELEMENTS: [name: keyof Command | "dataSetType", element: number, vr: Short
   ["dataSetType", 0x0800, "US"],
   ["status", 0x0900, "US"],
   ["errorComment", 0x0902, "LO"],
+  ["errorId", 0x0903, "US"],
   ["sopInstanceUid", 0x1000, "UI"],
+  ["requestedSopInstanceUid", 0x1001, "UI"],
+  ["eventType", 0x1002, "US"],
+  ["actionType", 0x1008, "US"],
   ["remaining", 0x1020, "US"],
   ["completed", 0x1021, "US"],
   ["failed", 0x1022, "US"],

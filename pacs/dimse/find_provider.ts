@@ -11,8 +11,18 @@ const IDENTIFIER_LIMITS = { elements: 10_000, inflatedSize: 4 << 20 };
 /** A provider whose matches come without waiting must still let a cancel, and other associations, in. */
 const MATCHES_PER_TURN = 256;
 
-/** Reads the identifier of a C-FIND, C-MOVE or C-GET. */
-export function queryOf({ context, identifier: bytes, signal }: Request, service: QueryService): Query {
+export function identifierOf({ context, identifier: bytes }: Request): DataSet {
+  if (!bytes) throw new DimseError(Status.DoesNotMatchSopClass, "The request has no identifier");
+  try {
+    return parseDataSet(bytes, { transferSyntax: context.transferSyntax, limits: IDENTIFIER_LIMITS });
+  } catch (cause) {
+    throw new DimseError(Status.CannotUnderstand, messageOf(cause), { cause });
+  }
+}
+
+/** Reads a C-FIND, C-MOVE or C-GET of a model that has levels. */
+export function queryOf(request: Request, service: QueryService): Query {
+  const { context, signal } = request;
   const queryClass = queryClassOf(context.abstractSyntax);
   if (queryClass?.service !== service) {
     throw new DimseError(
@@ -20,13 +30,7 @@ export function queryOf({ context, identifier: bytes, signal }: Request, service
       `The presentation context is not for C-${service.toUpperCase()}`,
     );
   }
-  if (!bytes) throw new DimseError(Status.DoesNotMatchSopClass, "The request has no identifier");
-  let identifier: DataSet;
-  try {
-    identifier = parseDataSet(bytes, { transferSyntax: context.transferSyntax, limits: IDENTIFIER_LIMITS });
-  } catch (cause) {
-    throw new DimseError(Status.CannotUnderstand, messageOf(cause), { cause });
-  }
+  const identifier = identifierOf(request);
   const level = identifier.text("QueryRetrieveLevel").toUpperCase() as QueryLevel;
   // Orthanc retrieves a patient through the study root, which has no such level. What it means is plain.
   const model = level === "PATIENT" && service !== "find" ? "patient" : queryClass.model;
@@ -44,12 +48,12 @@ export async function provideFind(
   request: Request,
   options: {
     link: MessageLink;
-    query: Query;
+    level?: QueryLevel;
     matches: AsyncIterable<DataSet> | Iterable<DataSet>;
     retrieveAeTitle?: string;
   },
 ): Promise<Reply> {
-  const { link, query, retrieveAeTitle } = options;
+  const { link, level, retrieveAeTitle } = options;
   const { context, signal } = request;
   const command = link.encodeResponse(request, { status: Status.Pending }, true);
   let count = 0;
@@ -57,7 +61,7 @@ export async function provideFind(
     for await (const match of options.matches) {
       if (signal.aborted) break;
       // PS3.4 C.4.1.1.3.2
-      match.set("QueryRetrieveLevel", query.level);
+      if (level) match.set("QueryRetrieveLevel", level);
       if (retrieveAeTitle && !match.text("RetrieveAETitle")) match.set("RetrieveAETitle", retrieveAeTitle);
       await link.post(context, { command, dataSet: encodeUnchecked(match, context) });
       if (++count % MATCHES_PER_TURN === 0) await setImmediate();

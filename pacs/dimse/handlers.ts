@@ -3,6 +3,7 @@ import type { Address, ClientTlsOptions, TlsInfo } from "@gantry/net";
 import type { AssociateRequest } from "../association/pdu.ts";
 import type { DataSet } from "../data/data_set.ts";
 import type { ArrivingInstance, Instance } from "../data/instance.ts";
+import type { CommitmentResult, InstanceReference } from "./commitment.ts";
 import type { QueryLevel, QueryModel } from "./query_model.ts";
 
 /** Who is on the other side of an association. */
@@ -47,6 +48,32 @@ export interface Query {
   readonly signal: AbortSignal;
 }
 
+/** A C-FIND of the Modality Worklist, which has no levels. */
+export type WorklistQuery = Pick<Query, "identifier" | "signal">;
+
+/** An N-CREATE or N-SET of a Modality Performed Procedure Step. */
+export interface StepMessage {
+  /** The step's UID. For an N-CREATE that names none, the server makes it and tells the caller. */
+  readonly sopInstanceUid: string;
+  /** All that is known at the creation; for an update, what changes. */
+  readonly attributes: DataSet;
+}
+
+/** A request for Storage Commitment. */
+export interface CommitmentRequest {
+  /** What the result must quote. */
+  readonly transactionUid: string;
+  /** At least one. */
+  readonly instances: readonly InstanceReference[];
+  /** Aborted when the association ends. */
+  readonly signal: AbortSignal;
+  /**
+   * Sends the result on the request's association, during the handler or after it. It fails if the requester
+   * has gone or refuses it; `DicomClient.reportCommitment` then sends it on a new one.
+   */
+  report(result: Omit<CommitmentResult, "transactionUid">): Promise<void>;
+}
+
 /** What a server does. It offers only the services that it has a handler for, and always C-ECHO. */
 export interface Handlers {
   /** Success is sent when it returns. It may return or throw (as a `DimseError`) another status. */
@@ -59,6 +86,16 @@ export interface Handlers {
   retrieve?(query: Query, caller: Caller): readonly Instance[] | Promise<readonly Instance[]>;
   /** Tells where a C-MOVE's destination listens. Without an answer, the move fails with A801. */
   destination?(aeTitle: string, caller: Caller): Peer | undefined | Promise<Peer | undefined>;
+  /** Gives the matches of a Modality Worklist query, which are sent as they are. */
+  worklist?(query: WorklistQuery, caller: Caller): AsyncIterable<DataSet> | Iterable<DataSet>;
+  /** Takes the N-CREATE of a performed procedure step. Success is sent when it returns. */
+  createStep?(step: StepMessage, caller: Caller): void | Promise<void>;
+  /** Takes the N-SET of a performed procedure step. Success is sent when it returns. */
+  updateStep?(step: StepMessage, caller: Caller): void | Promise<void>;
+  /** Takes a request for Storage Commitment. It is accepted when the handler returns, or calls `report`. */
+  commit?(request: CommitmentRequest, caller: Caller): void | Promise<void>;
+  /** Takes a result of Storage Commitment that a provider brings on an association of its own. */
+  commitmentResult?(result: CommitmentResult, caller: Caller): void | Promise<void>;
 }
 
 /** What was done on an association. */

@@ -56,6 +56,8 @@ export class MessageLink {
   #lastSent: Promise<unknown> = Promise.resolve();
   #flushQueued = false;
   #awaited = new Map<number, Queue<Message>>();
+  /** The awaited reports. A peer may ask for a release without knowing that one is on its way. */
+  #reports = new Set<number>();
   #messageId = 0;
 
   /** A `serving` link counts its wait for requests as the peer's idle time. */
@@ -77,6 +79,16 @@ export class MessageLink {
     this.finished = this.#read();
   }
 
+  get peerAeTitle(): string {
+    const { callingAeTitle, calledAeTitle } = this.association.request;
+    return this.#serving ? callingAeTitle : calledAeTitle;
+  }
+
+  /** Settles when the requests that have come so far are answered. */
+  get served(): Promise<void> {
+    return this.#lastServed;
+  }
+
   /** Sends a request. If its data set fails on the way, the association is aborted (PS3.8 E.1). */
   async request(
     context: PresentationContext,
@@ -86,6 +98,7 @@ export class MessageLink {
     const messageId = this.#messageId = this.#messageId % 0xffff + 1;
     const queue = new Queue<Message>({ capacity: 256 });
     this.#awaited.set(messageId, queue);
+    if (message.command.field === Field.eventReport) this.#reports.add(messageId);
     const responses: Responses = {
       async next() {
         layer.idle.begin();
@@ -103,6 +116,7 @@ export class MessageLink {
       },
       [Symbol.dispose]: () => {
         this.#awaited.delete(messageId);
+        this.#reports.delete(messageId);
         queue.stop();
       },
     };
@@ -119,12 +133,11 @@ export class MessageLink {
   }
 
   encodeResponse({ command }: Request, fields: Omit<Command, "field">, hasDataSet: boolean): Uint8Array {
-    const { sopClassUid, sopInstanceUid, messageId } = command;
     return encodeCommand({
       field: command.field | RESPONSE,
-      sopClassUid,
-      sopInstanceUid,
-      respondsTo: messageId,
+      sopClassUid: command.requestedSopClassUid ?? command.sopClassUid,
+      sopInstanceUid: command.requestedSopInstanceUid ?? command.sopInstanceUid,
+      respondsTo: command.messageId,
       ...fields,
     }, { hasDataSet });
   }
@@ -188,7 +201,9 @@ export class MessageLink {
         } else await this.#take(head);
       }
       // The peer wants a release, so it will answer nothing more.
-      if (this.#awaited.size) throw this.#reader.violation("it asked for a release instead of answering");
+      if (this.#awaited.size > this.#reports.size) {
+        throw this.#reader.violation("it asked for a release instead of answering");
+      }
       await this.#lastServed;
       layer.release();
     } catch (cause) {

@@ -1,5 +1,6 @@
 /**
- * DICOM networking: a client for echo, store, find, move and get, and a server that takes handlers.
+ * DICOM networking: a client for echo, store, find, move, get, the worklist, performed steps and storage
+ * commitment, and a server that takes handlers.
  *
  * @module
  */
@@ -7,6 +8,7 @@ export { AssociationError, type AssociationErrorCode } from "../association/erro
 export { Rejections } from "../association/reasons.ts";
 export type { AssociationLimits } from "../association/upper_layer.ts";
 export {
+  type CommitOptions,
   DicomClient,
   type DicomClientOptions,
   type GetOptions,
@@ -16,15 +18,20 @@ export {
   type RetrieveProgress,
   type RetrieveResult,
 } from "./client.ts";
+export type { CommitmentResult, FailedReference, InstanceReference } from "./commitment.ts";
+export type { ResultListener } from "./commitment_user.ts";
 export type {
   AssociationSummary,
   Caller,
+  CommitmentRequest,
   Handlers,
   IncomingInstance,
   Peer,
   Query,
+  StepMessage,
   StoreAnswer,
   Tally,
+  WorklistQuery,
 } from "./handlers.ts";
 export type { QueryLevel, QueryModel } from "./query_model.ts";
 export { type DicomServer, type DicomServerOptions, serveDicom, type Verdict } from "./server.ts";

@@ -11,12 +11,28 @@ export interface Offer extends Handlers {
   relationalQueries?: boolean;
 }
 
+/** Whether there is a handler for a class that is not for storage. */
+function serves(offer: Offer, sopClassUid: string): boolean {
+  switch (sopClassUid) {
+    case SopClass.Verification:
+      return true;
+    case SopClass.ModalityWorklistInformationModelFind:
+      return Boolean(offer.worklist);
+    case SopClass.ModalityPerformedProcedureStep:
+      return Boolean(offer.createStep ?? offer.updateStep);
+    // Many providers bring a result without asking for their role, so the class is accepted either way.
+    case SopClass.StorageCommitmentPushModel:
+      return Boolean(offer.commit ?? offer.commitmentResult);
+  }
+  const service = queryClassOf(sopClassUid)?.service;
+  return Boolean(service && (service === "find" ? offer.find : offer.retrieve));
+}
+
 function answer(
   { id, abstractSyntax, transferSyntaxes }: ProposedContext,
   offer: Offer,
   retrieving: boolean,
 ): ContextAnswer {
-  const service = queryClassOf(abstractSyntax)?.service;
   let chosen: string | undefined;
   if (isStorageClass(abstractSyntax) && (offer.store || retrieving)) {
     // A sender lists first what it has or likes, so following it spares a conversion. Big endian is retired,
@@ -24,10 +40,7 @@ function answer(
     const ordinary = (uid: string) =>
       uid.startsWith("1.2.840.10008.1.2") && uid !== TransferSyntax.ExplicitVRBigEndian;
     chosen = transferSyntaxes.find(ordinary) ?? transferSyntaxes[0];
-  } else if (
-    abstractSyntax === SopClass.Verification ||
-    (service && (service === "find" ? offer.find : offer.retrieve))
-  ) {
+  } else if (serves(offer, abstractSyntax)) {
     chosen = PLAIN_SYNTAXES.find((uid) => transferSyntaxes.includes(uid)) ??
       transferSyntaxes.find((uid) => encodingOf(uid).native);
   } else return { id, result: ContextResult.abstractSyntax, transferSyntax: "" };
@@ -73,14 +86,19 @@ export function negotiate(request: AssociateRequest, offer: Offer): Decision {
   );
   return {
     contexts,
-    roles: request.roles?.filter(({ sopClassUid }) =>
-      accepted.has(sopClassUid) && isStorageClass(sopClassUid)
-    )
-      .map(({ sopClassUid, scu, scp }) => ({
-        sopClassUid,
-        scu: scu && offer.store !== undefined,
-        scp: scp && retrieving,
-      })),
+    roles: request.roles?.filter(({ sopClassUid }) => accepted.has(sopClassUid)).flatMap(
+      ({ sopClassUid, scu, scp }) => {
+        if (sopClassUid === SopClass.StorageCommitmentPushModel) {
+          return {
+            sopClassUid,
+            scu: scu && Boolean(offer.commit),
+            scp: scp && Boolean(offer.commitmentResult),
+          };
+        }
+        if (!isStorageClass(sopClassUid)) return [];
+        return { sopClassUid, scu: scu && Boolean(offer.store), scp: scp && retrieving };
+      },
+    ),
     // PS3.4 C.5.1.1: the first byte is for relational queries, and zero declines each of the others.
     extendedNegotiation: request.extendedNegotiation?.filter(({ sopClassUid }) =>
       accepted.has(sopClassUid) && queryClassOf(sopClassUid)

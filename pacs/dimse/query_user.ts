@@ -4,15 +4,39 @@ import { parseDataSet } from "../data/parse.ts";
 import { type Command, Field } from "./command.ts";
 import { Deadline } from "./deadline.ts";
 import type { MessageLink } from "./message_link.ts";
-import { statusKind } from "./status.ts";
+import { describeStatus, DimseError, statusKind } from "./status.ts";
 import { contextRefusal } from "./store_user.ts";
 
 /** How long a peer has to honour a cancel before the association is aborted. */
 const CANCEL_TIME = 10_000;
+const CANCELLABLE: number[] = [Field.find, Field.move, Field.get];
 
 export interface QueryResponse {
   command: Command & { status: number };
   identifier?: DataSet;
+}
+
+/** The error for a final response that is a failure. `action` completes "Cannot ...". */
+export function failure(
+  { status, errorComment, errorId }: QueryResponse["command"],
+  { action, aeTitle }: { action: string; aeTitle: string },
+): DimseError {
+  const comment = errorComment ? `: ${errorComment}` : "";
+  const message = `Cannot ${action}: ${aeTitle} answered "${describeStatus(status)}"${comment}`;
+  return new DimseError(status, message, { errorId });
+}
+
+/** Sends a request that has one response, and throws unless that is a success or a warning. */
+export async function invoke(
+  link: MessageLink,
+  options: { command: Command; identifier: DataSet; action: string; signal?: AbortSignal },
+): Promise<void> {
+  link.association.layer.signal.throwIfAborted();
+  for await (const { command } of exchange(link, options)) {
+    const kind = statusKind(command.status);
+    if (kind !== "failure" && kind !== "cancel") continue;
+    throw failure(command, { action: options.action, aeTitle: link.peerAeTitle });
+  }
 }
 
 /** Sends a request and gives its responses, the final one last. Leaving early cancels it, as `signal` does. */
@@ -27,10 +51,11 @@ export async function* exchange(
 ): AsyncGenerator<QueryResponse> {
   const { command, identifier, signal, characterSet } = options;
   const { association } = link;
+  const sopClassUid = command.requestedSopClassUid ?? command.sopClassUid!;
   const context = [...association.contexts.values()].find((context) =>
-    context.abstractSyntax === command.sopClassUid
+    context.abstractSyntax === sopClassUid
   );
-  if (!context) throw contextRefusal(association, command.sopClassUid!);
+  if (!context) throw contextRefusal(association, sopClassUid);
   using cleanUp = new DisposableStack();
   const responses = cleanUp.use(
     await link.request(context, { command, dataSet: identifier && encodeUnchecked(identifier, context) }),
@@ -40,8 +65,8 @@ export async function* exchange(
   const cancel = () => {
     if (over || cancelled) return;
     cancelled = true;
-    // PS3.7 9.3.5: C-ECHO has no cancel, so its answer is only waited for.
-    if (command.field !== Field.echo) responses.cancel();
+    // PS3.7 9.1: the other services have no cancel, so their answer is only waited for.
+    if (CANCELLABLE.includes(command.field)) responses.cancel();
     const { layer } = association;
     const late =
       cleanUp.use(new Deadline(CANCEL_TIME, { peerName: layer.peerName, what: "the cancel" })).signal;

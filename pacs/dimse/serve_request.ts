@@ -1,9 +1,11 @@
 import { DicomError } from "../data/errors.ts";
+import { SopClass } from "../data/sop_class.ts";
 import { type Channel, openChannel } from "./channel.ts";
 import { Field } from "./command.ts";
-import { provideFind, queryOf } from "./find_provider.ts";
+import { identifierOf, provideFind, queryOf } from "./find_provider.ts";
 import type { Caller, Tally } from "./handlers.ts";
 import type { MessageLink, Reply, Request } from "./message_link.ts";
+import { provideCommit, provideCreate, provideReport, provideSet } from "./normalized_provider.ts";
 import { onAbort } from "./on_abort.ts";
 import { provideRetrieve, sendBack } from "./retrieve_provider.ts";
 import type { DicomServerOptions } from "./server.ts";
@@ -62,13 +64,38 @@ function dispatch(request: Request, serving: Serving): Reply | Promise<Reply> {
       store: (instance) => options.store!(instance, caller),
     });
   }
+  const { abstractSyntax } = request.context;
+  if (
+    field === Field.find && options.worklist &&
+    abstractSyntax === SopClass.ModalityWorklistInformationModelFind
+  ) {
+    const query = { identifier: identifierOf(request), signal: request.signal };
+    return provideFind(request, { link, matches: options.worklist(query, caller) });
+  }
   if (field === Field.find && options.find) {
     const query = queryOf(request, "find");
     const retrieveAeTitle = options.retrieve && options.aeTitle;
-    return provideFind(request, { link, query, matches: options.find(query, caller), retrieveAeTitle });
+    const matches = options.find(query, caller);
+    return provideFind(request, { link, level: query.level, matches, retrieveAeTitle });
   }
   if (field === Field.move && options.retrieve) return move(request, serving);
   if (field === Field.get && options.retrieve) return get(request, serving);
+  if (field === Field.create && options.createStep) {
+    return provideCreate(request, (step) => options.createStep!(step, caller));
+  }
+  if (field === Field.set && options.updateStep) {
+    return provideSet(request, (step) => options.updateStep!(step, caller));
+  }
+  if (field === Field.action && options.commit) {
+    return provideCommit(request, {
+      link,
+      commit: (request) => options.commit!(request, caller),
+      onError: (error) => caller.log.error("Commitment failed after it was accepted", { error }),
+    });
+  }
+  if (field === Field.eventReport && options.commitmentResult) {
+    return provideReport(request, (result) => options.commitmentResult!(result, caller));
+  }
   throw new DimseError(Status.UnrecognizedOperation, "This service is not offered");
 }
 
@@ -78,16 +105,21 @@ async function replyTo(request: Request, serving: Serving): Promise<Reply> {
   } catch (error) {
     serving.link.association.layer.signal.throwIfAborted();
     const { log } = serving.caller;
-    const { sopInstanceUid, field } = request.command;
-    if (request.signal.aborted) return { status: Status.Cancel };
+    const { field, requestedSopInstanceUid, sopInstanceUid = requestedSopInstanceUid } = request.command;
+    // The statuses Cxxx and Cancel belong to the composite services.
+    const normalized = field >= Field.eventReport;
+    if (request.signal.aborted && !normalized) return { status: Status.Cancel };
+    const unable = normalized ? Status.ProcessingFailure : Status.CannotUnderstand;
     if (error instanceof DimseError || error instanceof DicomError) {
-      const status = error instanceof DimseError ? error.status : Status.CannotUnderstand;
+      const { status, errorId } = error instanceof DimseError
+        ? error
+        : { status: unable, errorId: undefined };
       log.warn("Request refused", { status: describeStatus(status), reason: error.message, sopInstanceUid });
-      return { status, errorComment: error.message };
+      return { status, errorId, errorComment: error.message };
     }
     // What an unforeseen error says is for the operator, not for the peer.
     log.error("Request failed", { error, sopInstanceUid });
-    const status = field === Field.store ? Status.ProcessingFailure : Status.CannotUnderstand;
+    const status = field === Field.store ? Status.ProcessingFailure : unable;
     return { status, errorComment: "Internal error; see the server's log" };
   }
 }

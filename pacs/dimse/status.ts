@@ -1,10 +1,20 @@
-/** The statuses that Gantry sends or explains (PS3.7 annex C; PS3.4 B.2.3, C.4.1.1.4, C.4.2.1.5 and C.4.3.1.4). */
+/** The statuses that Gantry sends or explains (PS3.7 annex C; PS3.4 B.2.3, C.4.1.1.4, C.4.2.1.5, C.4.3.1.4 and J.3.3). */
 export const Status = {
   Success: 0x0000,
+  InvalidAttributeValue: 0x0106,
   ProcessingFailure: 0x0110,
+  DuplicateSopInstance: 0x0111,
+  NoSuchSopInstance: 0x0112,
+  NoSuchEventType: 0x0113,
+  InvalidArgumentValue: 0x0115,
+  InvalidSopInstance: 0x0117,
+  ClassInstanceConflict: 0x0119,
+  MissingAttribute: 0x0120,
   SopClassNotSupported: 0x0122,
+  NoSuchAction: 0x0123,
   NotAuthorized: 0x0124,
   UnrecognizedOperation: 0x0211,
+  ResourceLimitation: 0x0213,
   OutOfResources: 0xa700,
   UnableToCalculateMatches: 0xa701,
   UnableToPerformSubOperations: 0xa702,
@@ -32,12 +42,22 @@ export function statusKind(status: number): StatusKind {
 }
 
 const WORDS = new Map<number, string>([
+  [0x0106, "invalid attribute value"],
   [0x0110, "processing failure"],
   [0x0111, "duplicate SOP instance"],
+  [0x0112, "no such SOP instance"],
+  [0x0113, "no such event type"],
+  [0x0115, "invalid argument value"],
   [0x0117, "invalid SOP instance"],
+  [0x0119, "the instance is of another class"],
+  [0x0120, "missing attribute"],
+  [0x0121, "missing attribute value"],
   [0x0122, "SOP class not supported"],
+  [0x0123, "no such action"],
   [0x0124, "not authorized"],
+  [0x0131, "duplicate transaction UID"],
   [0x0211, "unrecognized operation"],
+  [0x0213, "resource limitation"],
   [0xa701, "unable to calculate the matches"],
   [0xa702, "unable to perform the sub-operations"],
   [0xa801, "move destination unknown"],
@@ -60,10 +80,13 @@ export class DimseError extends Error {
   override readonly name = "DimseError";
   /** Always `"FAILURE_STATUS"`; `status` tells which. */
   readonly code = "FAILURE_STATUS";
+  /** The Error ID, with which some services refine a processing failure. */
+  readonly errorId?: number;
 
   /** A handler's `message` goes to the peer as the Error Comment, which holds 64 characters. */
-  constructor(readonly status: number, message: string, options?: ErrorOptions) {
+  constructor(readonly status: number, message: string, options?: ErrorOptions & { errorId?: number }) {
     super(message, options);
+    this.errorId = options?.errorId;
   }
 }
 
