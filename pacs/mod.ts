@@ -12,5 +12,6 @@ export * from "./files/mod.ts";
 export * from "./pixels/mod.ts";
 export * from "./web/mod.ts";
 export { archiveHandlers } from "./server/archive_handlers.ts";
-export { ServerError, type Settings } from "./server/settings.ts";
+export { ServerError } from "./server/checks.ts";
+export { type Settings } from "./server/settings.ts";
 export { type ArchiveServer, type StartOptions, startServer } from "./server/start.ts";

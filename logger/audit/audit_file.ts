@@ -21,6 +21,8 @@ export class AuditFile {
    */
   #handles: { writer: Deno.FsFile; syncer: Deno.FsFile } | undefined;
   #mustTruncate = false;
+  /** Counts roll-backs and rotations, after which a sync that began before them vouches for nothing. */
+  #rewinds = 0;
 
   constructor(path: string, base: string | undefined) {
     this.#path = path;
@@ -68,9 +70,10 @@ export class AuditFile {
   }
 
   async sync(): Promise<void> {
-    const size = this.size;
+    const { size } = this;
+    const rewinds = this.#rewinds;
     await this.#open().syncer.syncData();
-    this.#synced = Math.min(this.size, Math.max(this.#synced, size));
+    if (rewinds === this.#rewinds) this.#synced = Math.max(this.#synced, size);
   }
 
   syncNow(): void {
@@ -81,6 +84,7 @@ export class AuditFile {
   /** Takes back all that is not synced. If that fails now, it is tried again before the next write. */
   rollBack(): void {
     if (!this.#handles) return;
+    this.#rewinds++;
     this.size = this.#synced;
     this.#mustTruncate = true;
     try {
@@ -95,6 +99,7 @@ export class AuditFile {
     if (this.#mustTruncate) this.#truncate(this.#open().writer);
     const target = segmentPath(this.#path, lastSeq);
     if (lstatIfExists(target)) throw new Error(`${JSON.stringify(target)} exists already`);
+    this.#rewinds++;
     this.#closeHandles();
     Deno.renameSync(this.#path, target);
     this.size = this.#synced = 0;

@@ -18,6 +18,11 @@ export interface AuditLogOptions {
    * MiB.
    */
   maxSize?: number;
+  /**
+   * For entries that nobody waits for: each is written during its `append`, so that it outlives the process, and
+   * a sync follows after this many milliseconds, for all entries until then. Default 0, which syncs at once.
+   */
+  syncDelay?: number;
 }
 
 /**
@@ -51,6 +56,8 @@ class ChainedLog implements AuditLog, ExitHook {
   #target: string;
   #secret: Uint8Array;
   #maxSize: number;
+  #syncDelay: number;
+  #endDelay: (() => void) | undefined;
   #head: AuditHead;
   /** Entries get their place in the chain only when written, so a failed write leaves no gap. */
   #waiting: Pending[] = [];
@@ -60,12 +67,13 @@ class ChainedLog implements AuditLog, ExitHook {
 
   constructor(
     file: AuditFile,
-    settings: { target: string; secret: Uint8Array; maxSize: number; head: AuditHead },
+    settings: { target: string; secret: Uint8Array; maxSize: number; syncDelay: number; head: AuditHead },
   ) {
     this.#file = file;
     this.#target = settings.target;
     this.#secret = settings.secret;
     this.#maxSize = settings.maxSize;
+    this.#syncDelay = settings.syncDelay;
     this.#head = Object.freeze(settings.head);
     addExitHook(this);
   }
@@ -84,12 +92,14 @@ class ChainedLog implements AuditLog, ExitHook {
     if (this.#closing) throw new LoggerError("CLOSED", `Cannot ${action}: it is closed`);
     const entry = { body, ...Promise.withResolvers<AuditHead>() };
     this.#waiting.push(entry);
+    if (this.#syncDelay > 0) this.#writeNow();
     if (exitState.ending) this.exit();
     else this.#committing ??= this.#commit();
     return await entry.promise;
   }
 
   close(): Promise<void> {
+    this.#endDelay?.();
     return this.#closing ??= (this.#committing ?? Promise.resolve()).then(() => {
       removeExitHook(this);
       this.#secret.fill(0);
@@ -119,18 +129,42 @@ class ChainedLog implements AuditLog, ExitHook {
   /** Whatever arrives during one sync goes to disk with the next. */
   async #commit(): Promise<void> {
     await undefined; // Lets the caller's other entries join the first batch.
-    while (this.#waiting.length > 0) {
+    while (this.#waiting.length + this.#unsynced.length > 0) {
+      if (this.#syncDelay > 0 && !this.#closing) await this.#delay();
       try {
-        if (this.#file.size >= this.#maxSize) this.#file.rotate(this.#head.seq);
+        if (this.#file.size >= this.#maxSize && this.#unsynced.length === 0) {
+          this.#file.rotate(this.#head.seq);
+        }
         this.#write(this.#maxSize);
+        const last = this.#unsynced.at(-1);
         await this.#file.sync();
-        // If exit() ran meanwhile, it has settled these entries and left none.
-        this.#acknowledge();
+        // Meanwhile later entries may have been written, or these settled by exit() or a failed write.
+        this.#acknowledge(this.#unsynced.indexOf(last!) + 1);
       } catch (cause) {
         this.#fail(cause);
       }
     }
     this.#committing = undefined;
+  }
+
+  #delay(): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, this.#syncDelay);
+      this.#endDelay = () => resolve(clearTimeout(timer));
+    });
+  }
+
+  #writeNow(): void {
+    try {
+      if (this.#file.size >= this.#maxSize) {
+        this.#file.syncNow();
+        this.#acknowledge();
+        this.#file.rotate(this.#head.seq);
+      }
+      this.#write(Infinity);
+    } catch (cause) {
+      this.#fail(cause);
+    }
   }
 
   /** Writes waiting entries until the file has `limit` bytes. */
@@ -150,12 +184,12 @@ class ChainedLog implements AuditLog, ExitHook {
       }
       this.#file.write(text);
     } finally {
-      this.#unsynced = this.#unsynced.concat(this.#waiting.splice(0, taken));
+      for (const entry of this.#waiting.splice(0, taken)) this.#unsynced.push(entry);
     }
   }
 
-  #acknowledge(): void {
-    for (const entry of this.#unsynced.splice(0)) entry.resolve(this.#head = entry.head!);
+  #acknowledge(count = Infinity): void {
+    for (const entry of this.#unsynced.splice(0, count)) entry.resolve(this.#head = entry.head!);
   }
 
   /**
@@ -189,7 +223,12 @@ class ChainedLog implements AuditLog, ExitHook {
  * does not verify with the key; `OPEN_FAILED`; or the errors of {@linkcode checkLogPath}.
  */
 export async function openAuditLog(path: string | URL, options: AuditLogOptions): Promise<AuditLog> {
-  checkOptions("open the audit log", options, { key: KEY, base: PATH, maxSize: integer(1) });
+  checkOptions("open the audit log", options, {
+    key: KEY,
+    base: PATH,
+    maxSize: integer(1),
+    syncDelay: integer(0),
+  });
   const checked = checkLogPath(path, { base: options.base });
   const target = `the audit log ${JSON.stringify(checked)}`;
   const secret = auditSecret(options.key);
@@ -198,7 +237,8 @@ export async function openAuditLog(path: string | URL, options: AuditLogOptions)
   try {
     file = new AuditFile(checked, options.base === undefined ? undefined : Deno.realPathSync(options.base));
     const { head, tornBytes } = file.recover(secret);
-    log = new ChainedLog(file, { target, secret, head, maxSize: options.maxSize ?? 64 * 1024 * 1024 });
+    const { maxSize = 64 * 1024 * 1024, syncDelay = 0 } = options;
+    log = new ChainedLog(file, { target, secret, head, maxSize, syncDelay });
     if (tornBytes > 0) await log.append("audit.recovered", { tornBytes });
     return log;
   } catch (cause) {

@@ -6,30 +6,34 @@ import { ATTRIBUTES } from "../data/attributes.ts";
 import type { DataSet } from "../data/data_set.ts";
 import { fileChunks } from "../data/instance.ts";
 import { safeName, saveFile } from "../files/save.ts";
-import { loadSettings } from "../server/configuration.ts";
+import { openDepartment } from "../server/department.ts";
+import {
+  type ArchiveFlags,
+  archiveSettings,
+  commandAudit,
+  commandLog,
+  openCommandAudit,
+} from "./index_access.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
 import { complain, count, Exit, interruption, PROGRAM, progress, reasonOf, report } from "./output.ts";
-
-interface ArchiveFlags {
-  data?: string;
-  config?: string;
-  json?: boolean;
-}
 
 /** Enough for their commits to be shared. */
 const PARALLEL_STORES = 8;
 
 export async function importFiles(paths: string[], flags: ArchiveFlags): Promise<void> {
-  const { data } = await loadSettings(flags);
-  await using archive = await openArchive(data).catch((cause) => {
-    if (cause.code !== "IN_USE") throw cause;
-    throw new ArchiveError(
-      "IN_USE",
-      `${cause.message}; while the server runs, send the files with \`${PROGRAM} store\``,
-      { cause },
-    );
-  });
+  await using log = commandLog();
+  await using department = await openDepartment(await archiveSettings(flags), { log, kind: "commands" })
+    .catch((cause) => {
+      if (cause.code !== "IN_USE") throw cause;
+      throw new ArchiveError(
+        "IN_USE",
+        `${cause.message}; while the server runs, send the files with \`${PROGRAM} store\``,
+        { cause },
+      );
+    });
+  const { archive, trail } = department;
+  const audit = commandAudit(trail);
   using stop = interruption();
   const intake = new Intake();
   const done = { imported: 0, duplicates: 0, conflicts: 0 };
@@ -43,7 +47,8 @@ export async function importFiles(paths: string[], flags: ArchiveFlags): Promise
     if (fatal || stop.signal.aborted) break;
     running.set(
       sopInstanceUid,
-      archive.store(instance).then(({ outcome, warnings }) => {
+      archive.store(instance).then(({ outcome, warnings, studyInstanceUid }) => {
+        audit({ event: "store", via: "gantry import", what: { studyInstanceUid, sopInstanceUid, outcome } });
         done[outcome === "duplicate" ? "duplicates" : outcome === "conflict" ? "conflicts" : "imported"]++;
         if (outcome === "conflict") {
           intake.warn(path, "Another data set has its SOP Instance UID; it is kept aside");
@@ -53,6 +58,7 @@ export async function importFiles(paths: string[], flags: ArchiveFlags): Promise
       }, (error) => {
         // The next file would fare no better.
         if (error instanceof ArchiveError) fatal ??= error;
+        audit({ event: "refuse", via: "gantry import", what: { sopInstanceUid, reason: reasonOf(error) } });
         intake.fail(path, error);
       }).finally(() => running.delete(sopInstanceUid)),
     );
@@ -77,17 +83,25 @@ function levelFor(identifier: DataSet): "STUDY" | "SERIES" | "IMAGE" {
 
 export async function exportFiles(keys: string[], flags: ArchiveFlags & { out: string }): Promise<void> {
   const identifier = parseKeys(keys);
-  const { data } = await loadSettings(flags);
+  const settings = await archiveSettings(flags);
   const level = levelFor(identifier);
   for (const keyword of ["PatientID", "IssuerOfPatientID"] as const) {
     if (!identifier.has(keyword)) identifier.set(keyword, null);
   }
-  await using archive = await openArchive(data, { readOnly: true });
+  await using archive = await openArchive(settings.data, { ...settings, readOnly: true });
+  await using auditing = await openCommandAudit(settings);
   using stop = interruption();
   const failures = [];
   const written = new Set<string>();
   for await (const match of archive.find(identifier, { level, signal: stop.signal })) {
-    for (const instance of await archive.retrieve(match, { level })) {
+    const instances = await archive.retrieve(match, { level });
+    const what = {
+      studyInstanceUid: match.text("StudyInstanceUID"),
+      instances: instances.length,
+      to: flags.out,
+    };
+    auditing.audit({ event: "retrieve", via: "gantry export", what });
+    for (const instance of instances) {
       stop.signal.throwIfAborted();
       const { studyInstanceUid, seriesInstanceUid, sopInstanceUid } = instance;
       try {

@@ -9,7 +9,8 @@ import type { Peer } from "../dimse/handlers.ts";
 import type { QueryLevel, QueryModel } from "../dimse/query_model.ts";
 import { describeStatus, Status } from "../dimse/status.ts";
 import { safeName, saveFile } from "../files/save.ts";
-import { aeTitle, host, invalidSetting, peer, wholeNumber } from "../server/settings.ts";
+import { aeTitle, host, invalidSetting, wholeNumber } from "../server/checks.ts";
+import { peerAddress } from "../server/peer_settings.ts";
 import { dateSpans } from "./date_spans.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
@@ -32,7 +33,7 @@ interface QueryFlags extends ClientFlags {
 }
 
 function peerOf(flags: ClientFlags): Peer {
-  if (flags.peer) return peer(flags.peer, "--peer");
+  if (flags.peer) return peerAddress(flags.peer, "--peer");
   return {
     aeTitle: aeTitle(flags.aet, "--aet"),
     hostname: host(flags.host, "--host"),

@@ -6,7 +6,7 @@ import { uidName } from "../data/uid.ts";
 import { readChunks } from "../files/read_instance.ts";
 import { saveFile } from "../files/save.ts";
 import { convertFile, encodePng, openFileSource, openImage } from "../pixels/mod.ts";
-import { invalidSetting, wholeNumber } from "../server/settings.ts";
+import { invalidSetting, wholeNumber } from "../server/checks.ts";
 import { readFile } from "./dump.ts";
 import { encodeJsonFile, readJsonFile } from "./json_file.ts";
 import { complain, interruption, progress, report } from "./output.ts";

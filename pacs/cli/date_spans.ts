@@ -1,4 +1,4 @@
-import { invalidSetting } from "../server/settings.ts";
+import { invalidSetting } from "../server/checks.ts";
 
 const DAY = 86_400_000;
 

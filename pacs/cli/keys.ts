@@ -2,7 +2,7 @@ import { ATTRIBUTES } from "../data/attributes.ts";
 import { DataSet } from "../data/data_set.ts";
 import { findAttribute, implicitVr } from "../data/dictionary.ts";
 import { VR_RULES } from "../data/vr.ts";
-import { invalidSetting, nearest } from "../server/settings.ts";
+import { invalidSetting, nearest } from "../server/checks.ts";
 
 function tagNamed(name: string, key: string): number {
   const digits = /^\(?([0-9a-f]{4}),?([0-9a-f]{4})\)?$/i.exec(name);

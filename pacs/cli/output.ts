@@ -1,5 +1,5 @@
 import { AssociationError } from "../association/errors.ts";
-import { ServerError } from "../server/settings.ts";
+import { ServerError } from "../server/checks.ts";
 
 export const Exit = { ok: 0, failed: 1, usage: 2, unreachable: 3, interrupted: 130 } as const;
 

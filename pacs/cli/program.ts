@@ -1,61 +1,10 @@
 import { Command, Option } from "commander";
 import manifest from "../deno.json" with { type: "json" };
 import { DEFAULTS } from "../server/settings.ts";
+import { examples, withArchiveFlags } from "./program_parts.ts";
+import { addServerCommands } from "./server_program.ts";
 
 // Each command's code is loaded when it runs, so that none waits for another's.
-
-function examples(...lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  gantry ${line}`).join("\n")}`;
-}
-
-function withArchiveFlags(command: Command): Command {
-  return command
-    .option("--data <folder>", `the archive's folder (default: ${DEFAULTS.data})`)
-    .option("--config <file>", "a configuration file: JSON with comments");
-}
-
-function addServe(program: Command): void {
-  withArchiveFlags(program.command("serve").description("run the archive"))
-    .option("--aet <title>", `its AE title (default: ${DEFAULTS.aet})`)
-    .option("--host <address>", `the address to listen on; 0.0.0.0 is all (default: ${DEFAULTS.host})`)
-    .option("--port <number>", `the DICOM port (default: ${DEFAULTS.port})`)
-    .option(
-      "--http-host <address>",
-      "the address for HTTP; beyond loopback it serves only /health (default: --host)",
-    )
-    .option("--http-port <number>", `the HTTP port (default: ${DEFAULTS.httpPort})`)
-    .option("--public-url <url>", "where users reach the page, if that is through a proxy")
-    .option(
-      "--origin <url>",
-      "another site whose pages may use the archive; repeat it for more",
-      (one, all: string[] = []) => [...all, one],
-    )
-    .option("--viewer <folder>", "a build of OHIF, to be served at /viewer/")
-    .option(
-      "--peer <AET=HOST:PORT>",
-      "an application to move images to; may be repeated",
-      (peer, peers: string[] = []) => [...peers, peer],
-    )
-    .option("--max-associations <number>", `how many at once (default: ${DEFAULTS.maxAssociations})`)
-    .option("--idle-seconds <number>", `how long a peer may be silent (default: ${DEFAULTS.idleSeconds})`)
-    .option(
-      "--drain-seconds <number>",
-      `how long a stop waits for work in progress (default: ${DEFAULTS.drainSeconds})`,
-    )
-    .option(
-      "--log-level <level>",
-      `trace, debug, info, warn, error or critical (default: ${DEFAULTS.logLevel})`,
-    )
-    .option("--log-file <file>", "also write the log here, as JSON lines")
-    .addHelpText(
-      "after",
-      examples(
-        "serve",
-        "serve --data /srv/images --host 0.0.0.0 --http-host 127.0.0.1 --peer VIEWER=192.0.2.7:11112",
-      ),
-    )
-    .action(async (flags) => await (await import("./serve.ts")).serve(flags));
-}
 
 function addClientCommands(program: Command): void {
   const commands = () => import("./client_commands.ts");
@@ -186,7 +135,7 @@ export function createProgram(): Command {
       "after",
       "\nExit codes: 0 done, 1 failed in whole or in part, 2 wrong usage, 3 no association, 130 interrupted.",
     );
-  addServe(program);
+  addServerCommands(program);
   addClientCommands(program);
   addFileCommands(program);
   return program;

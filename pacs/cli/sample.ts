@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { writeDicom } from "../data/part10.ts";
 import { sampleStudy } from "../data/sample_study.ts";
 import { saveFile } from "../files/save.ts";
-import { wholeNumber } from "../server/settings.ts";
+import { wholeNumber } from "../server/checks.ts";
 import { count, progress, report } from "./output.ts";
 
 export async function sample(folder: string, flags: { slices: string; json?: boolean }): Promise<void> {

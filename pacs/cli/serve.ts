@@ -29,10 +29,8 @@ export function whoMayConnect({ dicom, http }: { dicom: Address; http: Address }
   ];
 }
 
-export async function serve(
-  { peer, origin, ...flags }: { peer?: string[]; origin?: string[]; config?: string },
-): Promise<void> {
-  const settings = await loadSettings({ ...flags, peers: peer, origins: origin });
+export async function serve(flags: { config?: string }): Promise<void> {
+  const settings = await loadSettings(flags);
   const server = await startServer(settings);
   const { dicom, http } = server;
   const stopping = Promise.withResolvers<void>();
@@ -51,7 +49,9 @@ export async function serve(
     ...open && settings.viewer ? [`  Viewer  ${web}viewer/`] : [],
     ...open && settings.publicUrl ? [`  Public  ${settings.publicUrl}`] : [],
     `  Data    ${resolve(settings.data)}`,
-    ...settings.peers.map((one) => `  Peer    ${one.aeTitle} at ${hostAndPort(one)}`),
+    ...settings.peers.map((one) =>
+      `  Peer    ${one.aeTitle} at ${one.port ? hostAndPort(one as Address) : one.hostname}`
+    ),
     ...whoMayConnect(server),
     "Try, in another terminal:",
     `  ${PROGRAM} sample && ${PROGRAM} store sample-study${address}`,

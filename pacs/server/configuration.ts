@@ -1,7 +1,8 @@
 import { dirname, resolve } from "node:path";
 import type { Node, ParseError } from "jsonc-parser";
 import { decodeTextFile } from "../files/text_file.ts";
-import { checkKeys, CHECKS, checkSettings, DEFAULTS, ServerError, type Settings } from "./settings.ts";
+import { checkKeys, path as pathCheck, ServerError } from "./checks.ts";
+import { CHECKS, checkSettings, completeSettings, type Settings } from "./settings.ts";
 
 const MAX_FILE_SIZE = 1 << 20;
 
@@ -54,14 +55,25 @@ async function fromFile(path: string): Promise<Partial<Settings>> {
     throw new ServerError("INVALID_SETTING", `${path}: ${(cause as Error).message}`, { cause });
   }
   // A service's working folder is rarely where its administrator thinks.
-  for (const key of ["data", "logFile", "viewer"] as const) {
-    if (settings[key]) settings[key] = resolve(dirname(path), settings[key]);
-  }
+  const anchor = (object: object, keys: string[]) => {
+    for (const [key, value] of Object.entries(object)) {
+      if (!keys.includes(key) || /^\w{2,}:\/\//.test(value)) continue;
+      Object.assign(object, { [key]: resolve(dirname(path), value) });
+    }
+  };
+  anchor(settings, Object.entries(CHECKS).filter(([, check]) => check === pathCheck).map(([key]) => key));
+  for (const { tls } of settings.peers ?? []) if (typeof tls === "object") anchor(tls, ["ca", "cert", "key"]);
   return settings;
 }
 
 function words(key: string, separator: string): string {
   return key.replace(/(?=[A-Z])/g, separator);
+}
+
+/** A list's flag gives one member, and is repeated for more. */
+export function flagFor(key: string): string {
+  const singular = { peers: "peer", origins: "origin", trustedProxies: "trustedProxy" }[key];
+  return `--${words(singular ?? key, "-").toLowerCase()}`;
 }
 
 /** The settings in force: the defaults, then the file, then `GANTRY_` variables, then flags. */
@@ -73,10 +85,9 @@ export async function loadSettings(
     Object.keys(CHECKS).map((key) => [key, Deno.env.get(variable(key)) || undefined]),
   );
   const path = config ?? Deno.env.get("GANTRY_CONFIG");
-  return {
-    ...DEFAULTS,
+  return completeSettings({
     ...path ? await fromFile(path) : {},
     ...checkSettings(environment, variable),
-    ...checkSettings(flags, (key) => `--${words(key, "-").toLowerCase().replace(/^(peer|origin)s$/, "$1")}`),
-  };
+    ...checkSettings(flags, flagFor),
+  });
 }

@@ -1,13 +1,15 @@
 import { consoleWriter, createLogger, fileWriter, type Logger } from "@gantry/logger";
 import { type Address, NetError } from "@gantry/net";
 import type { Archive } from "../archive/archive.ts";
-import { openArchive } from "../archive/open_archive.ts";
 import type { AssociationSummary } from "../dimse/handlers.ts";
 import { serveDicom } from "../dimse/server.ts";
 import { authorizer } from "./access.ts";
 import { archiveHandlers } from "./archive_handlers.ts";
+import { callablePeers } from "./certificates.ts";
+import { openDepartment } from "./department.ts";
 import { type HttpListener, listenHttp } from "./http.ts";
-import { checkSettings, DEFAULTS, invalidSetting, ServerError, type Settings } from "./settings.ts";
+import { invalidSetting, ServerError } from "./checks.ts";
+import { checkSettings, completeSettings, type Settings } from "./settings.ts";
 
 /** How to start the archive's server. */
 export interface StartOptions extends Partial<Settings> {
@@ -51,8 +53,9 @@ async function checkViewer(folder: string): Promise<void> {
 
 /** Opens an archive and serves it, as `gantry serve` does. */
 export async function startServer(options: StartOptions = {}): Promise<ArchiveServer> {
-  const settings = { ...DEFAULTS, ...checkSettings(options, (key) => key) };
-  const { host, port, httpHost = host, httpPort, peers, logFile, viewer } = settings;
+  const settings = completeSettings(checkSettings(options, (key) => key));
+  const { host, port, httpHost = host, httpPort, logFile, viewer } = settings;
+  const peers = await callablePeers(settings);
   if (viewer) await checkViewer(viewer);
   await using stack = new AsyncDisposableStack();
   const log = options.log ??
@@ -62,7 +65,7 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
         writers: [consoleWriter(), ...logFile ? [fileWriter(logFile)] : []],
       }),
     );
-  const archive = stack.use(await openArchive(settings.data, { log }));
+  const { archive } = stack.use(await openDepartment(settings, { log, kind: "server" }));
 
   const authorize = authorizer((): string => dicom.address.hostname, peers);
   const associations: AssociationSummary[] = [];
@@ -85,6 +88,7 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
   try {
     http = listenHttp(archive, {
       ...settings,
+      peers,
       hostname: httpHost,
       port: httpPort,
       dicom: { aeTitle: settings.aet, ...dicom.address },
