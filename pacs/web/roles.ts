@@ -11,3 +11,11 @@ export function isRole(value: unknown): value is Role {
 export function permits(held: Role | "none", needed: Role): boolean {
   return held !== "none" && ROLES.indexOf(held) >= ROLES.indexOf(needed);
 }
+
+/** A caller who has logged in. */
+export interface Identity {
+  /** The name for the audit log. That of a token is `token:NAME`. */
+  user: string;
+  /** What the caller may do. */
+  role: Role;
+}
