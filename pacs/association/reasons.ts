@@ -6,6 +6,8 @@ export const Rejections = {
   applicationContext: { result: 1, source: 1, reason: 2 },
   callingAeTitle: { result: 1, source: 1, reason: 3 },
   calledAeTitle: { result: 1, source: 1, reason: 7 },
+  /** PS3.7 D.3.3.7.3 */
+  identity: { result: 1, source: 2, reason: 1 },
   protocolVersion: { result: 1, source: 2, reason: 2 },
   congestion: { result: 2, source: 3, reason: 1 },
   limitExceeded: { result: 2, source: 3, reason: 2 },

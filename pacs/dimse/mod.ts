@@ -34,6 +34,7 @@ export type {
   WorklistQuery,
 } from "./handlers.ts";
 export type { QueryLevel, QueryModel } from "./query_model.ts";
+export type { RequestHead, RequestSummary, Service } from "./request_summary.ts";
 export { type DicomServer, type DicomServerOptions, serveDicom, type Verdict } from "./server.ts";
 export { describeStatus, DimseError, Status, type StatusKind, statusKind } from "./status.ts";
 export type { StoreResult } from "./store_user.ts";

@@ -7,6 +7,7 @@ import type { Caller, Tally } from "./handlers.ts";
 import type { MessageLink, Reply, Request } from "./message_link.ts";
 import { provideCommit, provideCreate, provideReport, provideSet } from "./normalized_provider.ts";
 import { onAbort } from "./on_abort.ts";
+import { headOf, type RequestHead } from "./request_summary.ts";
 import { provideRetrieve, sendBack } from "./retrieve_provider.ts";
 import type { DicomServerOptions } from "./server.ts";
 import { describeStatus, DimseError, Status, statusKind } from "./status.ts";
@@ -99,8 +100,9 @@ function dispatch(request: Request, serving: Serving): Reply | Promise<Reply> {
   throw new DimseError(Status.UnrecognizedOperation, "This service is not offered");
 }
 
-async function replyTo(request: Request, serving: Serving): Promise<Reply> {
+async function replyTo(request: Request, head: RequestHead, serving: Serving): Promise<Reply> {
   try {
+    await serving.options.authorize?.(head, serving.caller);
     return await dispatch(request, serving);
   } catch (error) {
     serving.link.association.layer.signal.throwIfAborted();
@@ -126,8 +128,10 @@ async function replyTo(request: Request, serving: Serving): Promise<Reply> {
 
 /** Runs the handler for a request, turns what it throws into a status, and counts it. */
 export async function serveRequest(request: Request, serving: Serving): Promise<Reply> {
-  const reply = await replyTo(request, serving);
-  const { tally } = serving;
+  const started = performance.now();
+  const head = headOf(request);
+  const reply = await replyTo(request, head, serving);
+  const { tally, options, caller } = serving;
   const { status, completed = 0, warning = 0, errorComment } = reply;
   const failures = reply.failed ?? (statusKind(status) === "failure" ? 1 : 0);
   if (request.command.field === Field.find) tally.queries++;
@@ -135,5 +139,14 @@ export async function serveRequest(request: Request, serving: Serving): Promise<
   tally.sent += completed + warning;
   tally.failures += failures;
   if (failures > 0) tally.problem = errorComment ?? describeStatus(status);
+  options.onRequestEnd?.({
+    ...head,
+    sopInstanceUid: reply.sopInstanceUid ?? head.sopInstanceUid,
+    status,
+    comment: errorComment,
+    sent: completed + warning,
+    unsent: reply.failed ?? 0,
+    milliseconds: performance.now() - started,
+  }, caller);
   return reply;
 }

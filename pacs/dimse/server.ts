@@ -15,6 +15,7 @@ import { type AssociationLimits, checkLimits, UpperLayer } from "../association/
 import type { AssociationSummary, Caller, Handlers, Tally } from "./handlers.ts";
 import { MessageLink } from "./message_link.ts";
 import { negotiate } from "./negotiation.ts";
+import type { RequestHead, RequestSummary } from "./request_summary.ts";
 import { serveRequest } from "./serve_request.ts";
 
 /** A rejection, with its cause for the log; or an acceptance that confirms the caller's user identity. */
@@ -36,6 +37,10 @@ export interface DicomServerOptions extends Handlers, AssociationLimits {
   maxAssociations?: number;
   /** Asked before each association is accepted. It returns a verdict, or nothing to accept. */
   screen?(caller: Caller): Verdict | void | Promise<Verdict | void>;
+  /** Asked before each request is served. It throws a `DimseError` to refuse. */
+  authorize?(request: RequestHead, caller: Caller): void | Promise<void>;
+  /** Told how each request went, before its final response is sent. If it throws, the association is aborted. */
+  onRequestEnd?(summary: RequestSummary, caller: Caller): void;
   /** Send nothing to a C-GET requestor that did not negotiate the SCP role. Some viewers do not. Default false. */
   strictRoles?: boolean;
   /** Tell peers that ask that the handlers need no keys of the higher levels. Default false. */

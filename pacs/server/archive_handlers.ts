@@ -1,5 +1,6 @@
 import type { Archive } from "../archive/archive.ts";
 import { ArchiveError } from "../archive/errors.ts";
+import type { Receipt } from "../archive/ingest.ts";
 import type { Caller, Handlers, Peer } from "../dimse/handlers.ts";
 import { DimseError, Status } from "../dimse/status.ts";
 
@@ -16,21 +17,23 @@ function refusal(error: unknown, { caller, failure }: { caller: Caller; failure:
   return new DimseError(failure, comment, { cause: error });
 }
 
-/** The handlers that make a DICOM server of an archive. `authorize` throws to refuse a query or a retrieval. */
+/** The handlers that make a DICOM server of an archive. `onStored` is told before the sender is. */
 export function archiveHandlers(
   archive: Archive,
-  { peers = [], authorize }: {
+  { peers = [], onStored }: {
     peers?: readonly Peer[];
-    authorize?: (caller: Caller) => void | Promise<void>;
+    onStored?: (receipt: Receipt, caller: Caller) => void;
   } = {},
 ): Handlers {
   return {
     reuseBuffers: true,
     async store(instance, caller) {
       // A7xx tells a device to keep the image and try again, which is right for any failure of ours.
-      const { outcome, sopInstanceUid } = await archive.store(instance).catch((error) => {
+      const receipt = await archive.store(instance).catch((error) => {
         throw refusal(error, { caller, failure: Status.OutOfResources });
       });
+      const { outcome, sopInstanceUid } = receipt;
+      onStored?.(receipt, caller);
       caller.log.debug("Instance received", { sopInstanceUid, outcome });
       // A failure would have the device retry for ever, and hold up all that is queued behind the image.
       if (outcome === "conflict") {
@@ -38,7 +41,6 @@ export function archiveHandlers(
       }
     },
     async *find({ identifier, level, signal }, caller) {
-      await authorize?.(caller);
       try {
         yield* archive.find(identifier, { level, signal });
       } catch (error) {
@@ -46,13 +48,11 @@ export function archiveHandlers(
       }
     },
     async retrieve({ identifier, level }, caller) {
-      await authorize?.(caller);
       return await archive.retrieve(identifier, { level }).catch((error) => {
         throw refusal(error, { caller, failure: Status.UnableToCalculateMatches });
       });
     },
-    async destination(aeTitle, caller) {
-      await authorize?.(caller);
+    destination(aeTitle) {
       const peer = peers.find((peer) => peer.aeTitle === aeTitle);
       if (!peer) {
         throw new DimseError(Status.MoveDestinationUnknown, `No such peer; add --peer ${aeTitle}=HOST:PORT`);

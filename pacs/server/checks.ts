@@ -1,3 +1,4 @@
+import { NetError } from "@gantry/net";
 import { isValidAeTitle } from "../association/pdu.ts";
 
 /** A setting that cannot be used, or a port or an audit log that cannot be had. */
@@ -13,6 +14,19 @@ export class ServerError extends Error {
   ) {
     super(message, options);
   }
+}
+
+export function cannotListen(
+  cause: unknown,
+  { host, port, flag }: { host: string; port: number; flag: string },
+): ServerError {
+  const { code, message } = cause as NetError | Error & { code: string };
+  const reason = code === "ADDRESS_IN_USE" || cause instanceof Deno.errors.AddrInUse
+    ? `the port is in use; stop what has it, or choose another with ${flag}`
+    : cause instanceof NetError
+    ? message.slice(message.indexOf(": ") + 2)
+    : message;
+  return new ServerError("CANNOT_LISTEN", `Cannot listen on ${host}:${port}: ${reason}`, { cause });
 }
 
 /** Checks a value from a flag, a variable or a file. `name` is what the user called it. */

@@ -1,14 +1,15 @@
 import { consoleWriter, createLogger, fileWriter, type Logger } from "@gantry/logger";
-import { type Address, NetError } from "@gantry/net";
+import type { Address } from "@gantry/net";
 import type { Archive } from "../archive/archive.ts";
 import type { AssociationSummary } from "../dimse/handlers.ts";
-import { serveDicom } from "../dimse/server.ts";
-import { authorizer } from "./access.ts";
-import { archiveHandlers } from "./archive_handlers.ts";
 import { callablePeers } from "./certificates.ts";
 import { openDepartment } from "./department.ts";
 import { type HttpListener, listenHttp } from "./http.ts";
-import { invalidSetting, ServerError } from "./checks.ts";
+import { cannotListen, invalidSetting } from "./checks.ts";
+import { listenDicom } from "./dicom.ts";
+import { archiveGauges, diskGauges, Metrics } from "./metrics.ts";
+import { family } from "./prometheus.ts";
+import { openAccounts } from "./accounts/accounts.ts";
 import { checkSettings, completeSettings, type Settings } from "./settings.ts";
 
 /** How to start the archive's server. */
@@ -23,26 +24,13 @@ export interface ArchiveServer extends AsyncDisposable {
   readonly archive: Archive;
   /** Where it listens for DICOM. */
   readonly dicom: Address;
+  /** Where it listens for DICOM over TLS, if it does. With `tlsOnly`, `dicom` is the same. */
+  readonly dicomTls: Address | undefined;
   /** Where it listens for HTTP. */
   readonly http: Address;
   /** Stops listening, lets associations and requests finish for up to `timeout` ms (default `drainSeconds`), and closes the archive. */
   close(options?: { timeout?: number }): Promise<void>;
 }
-
-function cannotListen(
-  cause: unknown,
-  { host, port, flag }: { host: string; port: number; flag: string },
-): ServerError {
-  const { code, message } = cause as NetError | Error & { code: string };
-  const reason = code === "ADDRESS_IN_USE" || cause instanceof Deno.errors.AddrInUse
-    ? `the port is in use; stop what has it, or choose another with ${flag}`
-    : cause instanceof NetError
-    ? message.slice(message.indexOf(": ") + 2)
-    : message;
-  return new ServerError("CANNOT_LISTEN", `Cannot listen on ${host}:${port}: ${reason}`, { cause });
-}
-
-const KEPT_ASSOCIATIONS = 100;
 
 async function checkViewer(folder: string): Promise<void> {
   const found = await Deno.stat(`${folder}/index.html`).then(({ isFile }) => isFile, () => false);
@@ -54,7 +42,7 @@ async function checkViewer(folder: string): Promise<void> {
 /** Opens an archive and serves it, as `gantry serve` does. */
 export async function startServer(options: StartOptions = {}): Promise<ArchiveServer> {
   const settings = completeSettings(checkSettings(options, (key) => key));
-  const { host, port, httpHost = host, httpPort, logFile, viewer } = settings;
+  const { host, httpHost = host, httpPort, logFile, viewer } = settings;
   const peers = await callablePeers(settings);
   if (viewer) await checkViewer(viewer);
   await using stack = new AsyncDisposableStack();
@@ -65,35 +53,33 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
         writers: [consoleWriter(), ...logFile ? [fileWriter(logFile)] : []],
       }),
     );
-  const { archive } = stack.use(await openDepartment(settings, { log, kind: "server" }));
+  const { archive, db, trail } = stack.use(await openDepartment(settings, { log, kind: "server" }));
 
-  const authorize = authorizer((): string => dicom.address.hostname, peers);
+  const accounts = await openAccounts(db);
+  const metrics = new Metrics();
   const associations: AssociationSummary[] = [];
-  const dicom = await serveDicom({
-    ...archiveHandlers(archive, { peers, authorize }),
-    aeTitle: settings.aet,
-    hostname: host,
-    port,
-    maxAssociations: settings.maxAssociations,
-    idleTimeout: settings.idleSeconds * 1000,
-    relationalQueries: true,
-    onAssociationEnd(summary) {
-      if (associations.unshift(summary) > KEPT_ASSOCIATIONS) associations.pop();
-    },
-    log,
-  }).catch((cause) => Promise.reject(cannotListen(cause, { host, port, flag: "--port" })));
-  stack.use(dicom);
+  const shared = { peers, accounts, audit: trail.record, log };
+  const dicom = stack.use(
+    await listenDicom(settings, { ...shared, archive, workflow: {}, metrics, associations }),
+  );
+  metrics.add(
+    archiveGauges(archive),
+    diskGauges(settings.storage ?? settings.data),
+    () => family("gantry_dicom_associations", "Associations that are established.", dicom.associations),
+    () => family("gantry_audit_unwritten", "Entries that the audit log could not take.", trail.unwritten),
+  );
 
   let http: HttpListener;
   try {
     http = listenHttp(archive, {
       ...settings,
-      peers,
+      ...shared,
+      metrics: () => metrics.format(),
+      onResponse: (summary) => metrics.httpRequest(summary),
       hostname: httpHost,
       port: httpPort,
       dicom: { aeTitle: settings.aet, ...dicom.address },
       associations: () => associations,
-      log,
     });
   } catch (cause) {
     throw cannotListen(cause, { host: httpHost, port: httpPort, flag: "--http-port" });
@@ -109,6 +95,7 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
   return {
     archive,
     dicom: dicom.address,
+    dicomTls: dicom.tlsAddress,
     http: http.address,
     close,
     [Symbol.asyncDispose]: () => close(),
