@@ -6,8 +6,7 @@ import type { RequestHead, Service } from "../dimse/request_summary.ts";
 import type { Verdict } from "../dimse/server.ts";
 import { DimseError, Status } from "../dimse/status.ts";
 import { decodeLatin1 } from "../data/bytes.ts";
-import type { Accounts } from "../web/accounts.ts";
-import { HttpError } from "../web/http/errors.ts";
+import { AccountError, type Accounts } from "../web/accounts.ts";
 import { addressMatcher, isAddress } from "./addresses.ts";
 import { type PeerSettings, type Right, RIGHTS } from "./peer_settings.ts";
 import type { Settings } from "./settings.ts";
@@ -107,9 +106,9 @@ export class DicomAccess {
     // Some devices send an identity unasked, which an archive without users has no use for.
     if (credentials && (requireIdentity || await this.#accounts.any())) {
       const user = await this.#accounts.verify(credentials, hostname).catch((error) =>
-        error instanceof HttpError ? error : Promise.reject(error)
+        error instanceof AccountError ? error : Promise.reject(error)
       );
-      if (user instanceof HttpError) return { ...Rejections.congestion, why: user.message };
+      if (user instanceof AccountError) return { ...Rejections.congestion, why: user.message };
       if (!user) return { ...Rejections.identity, why: "its user name, password or token is wrong" };
       this.#grants.set(caller, {
         user: user.user,
