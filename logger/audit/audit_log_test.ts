@@ -187,3 +187,41 @@ Deno.test("entries that nobody awaited are stored at Deno.exit, even during a sy
   assert.equal((await child.status).code, 0, child.output);
   assert.deepEqual(await read(dir.file), range(3));
 });
+
+Deno.test("with syncDelay an entry is in the file at once, and resolves only by a sync that began after it", async () => {
+  using dir = scratch();
+  await using audit = await openAuditLog(dir.file, { key, syncDelay: 1 });
+  const syncs = [];
+  let began = Promise.withResolvers();
+  const sync = mock.method(
+    Deno.FsFile.prototype,
+    "syncData",
+    () => new Promise((resolve) => began.resolve(syncs.push(resolve))),
+  );
+  try {
+    const first = [0, 1].map((i) => audit.append("stored", { i }));
+    assert.equal(lines(dir.file).length, 2);
+    await began.promise;
+    began = Promise.withResolvers();
+    const late = audit.append("stored", { i: 2 });
+    assert.equal(lines(dir.file).length, 3);
+    syncs[0]();
+    await Promise.all([...first, began.promise]);
+    assert.equal(audit.head.seq, 2);
+    syncs[1]();
+    assert.equal((await late).seq, 3);
+  } finally {
+    sync.mock.restore();
+  }
+});
+
+Deno.test("with syncDelay files still rotate, and close() does not wait out the delay", async () => {
+  using dir = scratch();
+  const audit = await openAuditLog(dir.file, { key, syncDelay: 2 ** 30, maxSize: 1000 });
+  const appended = range(30).map((i) => audit.append("stored", { i }));
+  await Promise.resolve();
+  await audit.close();
+  assert.deepEqual((await Promise.all(appended)).map(({ seq }) => seq), range(30, 1));
+  assert.deepEqual(await read(dir.file), range(30));
+  assert([...Deno.readDirSync(dir.path)].length > 5);
+});
