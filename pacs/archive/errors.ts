@@ -6,6 +6,8 @@ export type ArchiveErrorCode =
   | "NEWER_FORMAT"
   /** The folder to be read holds no archive. */
   | "NOT_AN_ARCHIVE"
+  /** An address or folder that was given cannot serve its purpose. */
+  | "INVALID_LOCATION"
   | "DISK_FULL"
   /** The disk or the index failed. */
   | "STORAGE_FAILED"
