@@ -13,5 +13,8 @@ export * from "./pixels/mod.ts";
 export * from "./web/mod.ts";
 export { archiveHandlers } from "./server/archive_handlers.ts";
 export { ServerError } from "./server/checks.ts";
+export type { StudyStableCallback } from "./server/forwarding.ts";
+export type { ForwardRule, WebPeer } from "./server/forwarding_settings.ts";
 export { type Settings } from "./server/settings.ts";
 export { type ArchiveServer, type StartOptions, startServer } from "./server/start.ts";
+export type { StableStudy } from "./workflow/stable_studies.ts";

@@ -2,6 +2,7 @@ import { Command, Option } from "commander";
 import manifest from "../deno.json" with { type: "json" };
 import { DEFAULTS } from "../server/settings.ts";
 import { examples, withArchiveFlags } from "./program_parts.ts";
+import { addQueueCommands } from "./queue_program.ts";
 import { addServerCommands } from "./server_program.ts";
 
 // Each command's code is loaded when it runs, so that none waits for another's.
@@ -136,6 +137,7 @@ export function createProgram(): Command {
       "\nExit codes: 0 done, 1 failed in whole or in part, 2 wrong usage, 3 no association, 130 interrupted.",
     );
   addServerCommands(program);
+  addQueueCommands(program);
   addClientCommands(program);
   addFileCommands(program);
   return program;

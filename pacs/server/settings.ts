@@ -15,7 +15,7 @@ import {
   wholeNumber,
   yesOrNo,
 } from "./checks.ts";
-import { type ForwardRule, forwardRules, type WebPeer, webPeers } from "./forwarding_settings.ts";
+import { checkDestinations, type ForwardRule, forwardRules, type WebPeer, webPeers } from "./forwarding_settings.ts";
 import { peers, type PeerSettings, type Right, rights } from "./peer_settings.ts";
 
 /** How the archive's server runs. The keys of the configuration file are these. */
@@ -207,5 +207,6 @@ export function completeSettings(given: Partial<Settings>): Settings {
   const settings = { ...DEFAULTS, ...given };
   const [key, needed] = NEEDS.find(([key, needed]) => settings[key] && !settings[needed]) ?? [];
   if (key) throw new ServerError("INVALID_SETTING", `Cannot use ${key}: it needs ${needed} too`);
+  checkDestinations(settings);
   return settings;
 }

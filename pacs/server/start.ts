@@ -4,6 +4,7 @@ import type { Archive } from "../archive/archive.ts";
 import type { AssociationSummary } from "../dimse/handlers.ts";
 import { callablePeers } from "./certificates.ts";
 import { openDepartment } from "./department.ts";
+import { queueGauges, startForwarding, type StudyStableCallback } from "./forwarding.ts";
 import { type HttpListener, listenHttp } from "./http.ts";
 import { cannotListen, invalidSetting } from "./checks.ts";
 import { listenDicom } from "./dicom.ts";
@@ -16,6 +17,8 @@ import { checkSettings, completeSettings, type Settings } from "./settings.ts";
 export interface StartOptions extends Partial<Settings> {
   /** In place of the log that `logLevel` and `logFile` describe. */
   log?: Logger;
+  /** Called when a study has had no new image for `stableSeconds`, and again later if it throws. */
+  onStudyStable?: StudyStableCallback;
 }
 
 /** The archive with its DICOM and HTTP listeners. Disposal closes it. */
@@ -53,17 +56,23 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
         writers: [consoleWriter(), ...logFile ? [fileWriter(logFile)] : []],
       }),
     );
-  const { archive, db, trail } = stack.use(await openDepartment(settings, { log, kind: "server" }));
+  const { onStudyStable } = options;
+  const department = stack.use(
+    await openDepartment(settings, { log, kind: "server", callback: onStudyStable !== undefined }),
+  );
+  const { archive, db, trail, queue } = department;
+  stack.use(startForwarding(department, { settings, peers, onStudyStable, log }));
 
   const accounts = await openAccounts(db);
   const metrics = new Metrics();
   const associations: AssociationSummary[] = [];
-  const shared = { peers, accounts, audit: trail.record, log };
+  const shared = { peers, accounts, queue, audit: trail.record, log };
   const dicom = stack.use(
     await listenDicom(settings, { ...shared, archive, workflow: {}, metrics, associations }),
   );
   metrics.add(
     archiveGauges(archive),
+    () => queueGauges(queue),
     diskGauges(settings.storage ?? settings.data),
     () => family("gantry_dicom_associations", "Associations that are established.", dicom.associations),
     () => family("gantry_audit_unwritten", "Entries that the audit log could not take.", trail.unwritten),

@@ -17,7 +17,7 @@ export interface Job<Payload = unknown> {
   readonly attempts: number;
   /** It is removed. */
   done(): void;
-  /** This job alone backs off, and is listed with the reason, which must name no patient. */
+  /** This job alone backs off, and is listed with the reason. */
   fail(reason: unknown): void;
 }
 
@@ -56,11 +56,11 @@ export class Claim {
     return sql`kind = ${this.#lane.kind} and lane = ${this.#lane.lane}`;
   }
 
-  get failed(): { subject: string; reason: string; attempts: number }[] {
-    return this.#rows.flatMap(({ id, subject, attempts }) => {
-      const reason = this.#outcomes.get(id);
-      return typeof reason === "string" ? [{ subject, reason, attempts: attempts + 1 }] : [];
-    });
+  /** The subjects of the jobs that failed. */
+  get failed(): string[] {
+    return this.#rows.filter(({ id }) => typeof this.#outcomes.get(id) === "string").map(({ subject }) =>
+      subject
+    );
   }
 
   /** The jobs that have been due longest. None if the lane is held back. */
@@ -143,7 +143,7 @@ export class Claim {
         ? [sql`delete from jobs where claim = ${this.#token} and id in (${sql.join(done)})`]
         : [],
       sql`update jobs set claim = null, due = ${this.#clock.now()} where claim = ${this.#token}`,
-      ...this.#failures ? [sql`update job_lanes set due = 0 where ${this.#inLane}`] : [],
+      ...this.#failures ? [sql`update job_lanes set due = ${this.#clock.now()} where ${this.#inLane}`] : [],
     ]);
   }
 }

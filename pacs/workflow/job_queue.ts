@@ -106,7 +106,7 @@ export class JobQueue extends JobTable implements AsyncDisposable {
   async #reclaim(): Promise<void> {
     await this.#db.batch([
       sql`update jobs set claim = null, due = ${this.#clock.now()} where claim is not null`,
-      sql`update job_lanes set due = 0`,
+      sql`update job_lanes set due = ${this.#clock.now()}`,
     ]);
   }
 
@@ -169,7 +169,12 @@ export class JobQueue extends JobTable implements AsyncDisposable {
         const { failed } = claim;
         if (laneError !== undefined) this.#log.warn("A queue is held back", { ...lane, reason: laneError });
         else if (failed.length) {
-          this.#log.warn("Jobs failed, and stay queued", { ...lane, count: failed.length, ...failed[0] });
+          // Without the reasons, in which a peer may name a patient.
+          this.#log.warn("Jobs failed; `gantry queue list` tells why", {
+            ...lane,
+            count: failed.length,
+            first: failed[0],
+          });
         }
       }
       return true;

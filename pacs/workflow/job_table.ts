@@ -134,9 +134,9 @@ export class JobTable {
       set payload = excluded.payload, due = excluded.due, claim = null, attempts = 0, error = null`;
   }
 
-  /** Resolves when the job is durable. */
-  async add(job: NewJob): Promise<void> {
-    await this.#db.execute(this.insertion(job));
+  /** Resolves when the jobs are durable. */
+  async add(...jobs: NewJob[]): Promise<void> {
+    await this.#db.batch(jobs.map((job) => this.insertion(job)));
     this.wake();
   }
 
@@ -157,20 +157,21 @@ export class JobTable {
     }));
   }
 
-  /** Jobs in the order of their IDs. For the next page, give the last ID as `after`. */
+  /** Jobs in the order of their IDs. `next` is the `after` of the next page, if there is one. */
   async list(
     filter: JobFilter = {},
     { after = 0, limit = 100 }: { after?: number; limit?: number } = {},
-  ): Promise<ListedJob[]> {
+  ): Promise<{ jobs: ListedJob[]; next: number | null }> {
     const rows = await this.#db.query<JobRow>(sql`
       select id, kind, lane, subject, created, attempts, error, due, claim
-      from jobs where ${matching(filter)} and id > ${after} order by id limit ${limit}`);
+      from jobs where ${matching(filter)} and id > ${after} order by id limit ${limit + 1}`);
     const now = this.#clock.now();
-    return rows.map(({ due, claim, ...row }) => ({
+    const jobs = rows.slice(0, limit).map(({ due, claim, ...row }) => ({
       ...row,
       created: new Date(row.created),
       nextAttempt: claim && due > now ? null : new Date(due),
     }));
+    return { jobs, next: rows.length > limit ? jobs.at(-1)!.id : null };
   }
 
   /** Ends the back-off of the jobs and of their lanes, and counts the jobs. One that is not yet due stays so. */
@@ -179,7 +180,7 @@ export class JobTable {
       sql`update jobs set due = ${this.#clock.now()} where ${
         matching({ ...filter, failing: true })
       } and claim is null`,
-      sql`update job_lanes set due = 0 where exists (
+      sql`update job_lanes set due = ${this.#clock.now()} where exists (
         select 1 from jobs where kind = job_lanes.kind and lane = job_lanes.lane and ${matching(filter)})`,
       sql`select count(*) as count from jobs where ${matching(filter)}`,
     ]);

@@ -1,9 +1,11 @@
 import { VERSION } from "../version.ts";
 import { ARCHIVE_OPENAPI } from "./archive_openapi.ts";
 import type { Fragment, Schema } from "./openapi_parts.ts";
+import { QUEUE_OPENAPI } from "./queue_openapi.ts";
 
 const FRAGMENTS: Fragment[] = [
   ARCHIVE_OPENAPI,
+  QUEUE_OPENAPI,
 ];
 
 /** The API's description. Its server is relative, so it holds under any prefix or proxy. */

@@ -10,6 +10,7 @@ import { zipReply } from "../zip.ts";
 import { listChanges, streamChanges } from "./changes.ts";
 import { OPENAPI } from "./openapi.ts";
 import { echo, send } from "./peers.ts";
+import { QUEUE_ROUTES } from "./queue.ts";
 
 async function statistics(exchange: Exchange): Promise<Response> {
   const { archive, dicom, viewer } = exchange.service;
@@ -47,6 +48,7 @@ async function storeSample(exchange: Exchange): Promise<Response> {
 }
 
 export const API_ROUTES: Routes = {
+  ...QUEUE_ROUTES,
   "GET /api/statistics": { needs: "read", audit: false, action: statistics },
   "GET /api/peers": {
     needs: "read",

@@ -1,0 +1,120 @@
+import type { Logger } from "@gantry/logger";
+import type { Archive } from "../archive/archive.ts";
+import type { Audit } from "./audit.ts";
+import type { Delivery, Destination } from "./destination.ts";
+import { compileMatch, FORWARD, MATCH, type Match } from "./forward_rules.ts";
+import type { Job, JobQueue } from "./job_queue.ts";
+
+export interface ForwarderOptions {
+  archive: Archive;
+  /** By the name that rules give. */
+  destinations: ReadonlyMap<string, Destination>;
+  audit: Audit;
+  log: Logger;
+}
+
+const BATCH_SIZE = 64;
+/** What can stand in a list of UIDs for the archive, and in a command for a peer. */
+const NAMEABLE = /^(?!"")[^*?\\\P{ASCII}\p{Cc}]+$/u;
+
+/** Fails the jobs whose image cannot be asked for, and gives the others by UID. */
+function byUid<Payload>(jobs: Job<Payload>[]): Map<string, Job<Payload>> {
+  const found = new Map<string, Job<Payload>>();
+  for (const job of jobs) {
+    if (NAMEABLE.test(job.subject)) found.set(job.subject, job);
+    else job.fail("Cannot send the image: its SOP Instance UID has characters that no UID may have");
+  }
+  return found;
+}
+
+class Forwarder {
+  #options: ForwarderOptions;
+  #queue: JobQueue;
+
+  constructor(queue: JobQueue, options: ForwarderOptions) {
+    this.#queue = queue;
+    this.#options = options;
+  }
+
+  async match(jobs: Job<Match[]>[], lane: string): Promise<void> {
+    const fitting: Job[] = [], deleted: Job[] = [];
+    for (const [uid, job] of byUid(jobs)) {
+      try {
+        const found = this.#options.archive.metadata({ SOPInstanceUID: uid }, { level: "IMAGE" });
+        const [image] = await Array.fromAsync(found);
+        if (!image) deleted.push(job);
+        else if (job.payload.some((match) => compileMatch(match)(image.dataSet))) fitting.push(job);
+        else job.done();
+      } catch (error) {
+        job.fail(error);
+      }
+    }
+    this.#dropDeleted(deleted, lane);
+    if (fitting.length) {
+      await this.#queue.add(...fitting.map(({ subject }) => ({ kind: FORWARD, lane, subject })));
+    }
+    for (const job of fitting) job.done();
+  }
+
+  async forward(jobs: Job[], { lane, signal }: { lane: string; signal: AbortSignal }): Promise<void> {
+    const { archive, destinations, audit } = this.#options;
+    const destination = destinations.get(lane);
+    if (!destination) {
+      throw new Error(
+        `Cannot forward to ${
+          JSON.stringify(lane)
+        }: no such peer; add it to peers or webPeers, or cancel its jobs`,
+      );
+    }
+    const wanted = byUid(jobs);
+    if (wanted.size === 0) return;
+    const instances = await archive.retrieve({ SOPInstanceUID: [...wanted.keys()].join("\\") }, {
+      level: "IMAGE",
+    });
+    const present = new Set(instances.map(({ sopInstanceUid }) => sopInstanceUid));
+    this.#dropDeleted([...wanted.values()].filter(({ subject }) => !present.has(subject)), lane);
+    if (instances.length === 0) return;
+
+    let transientFailures = 0;
+    const report = ({ instance: { studyInstanceUid, sopInstanceUid }, failure, transient }: Delivery) => {
+      const job = wanted.get(sopInstanceUid)!;
+      if (failure === undefined) job.done();
+      else job.fail(failure);
+      if (transient) transientFailures++;
+      audit({
+        event: "send",
+        who: {},
+        via: destination.via,
+        what: { to: lane, studyInstanceUid, sopInstanceUid, failure },
+      });
+    };
+    await destination.send(instances, { signal, report });
+    // One image proves nothing of the destination, nor do several that have failed before.
+    if (transientFailures === jobs.length && jobs.filter(({ attempts }) => attempts === 0).length > 1) {
+      throw new Error(`Cannot forward to ${JSON.stringify(lane)}: all of ${jobs.length} images failed`);
+    }
+  }
+
+  #dropDeleted(jobs: Job[], to: string): void {
+    if (jobs.length === 0) return;
+    const what = { to, sopInstanceUids: jobs.map(({ subject }) => subject) };
+    this.#options.log.warn("Not forwarded, as the images were deleted", what);
+    this.#options.audit({
+      event: "change",
+      who: {},
+      via: "forwarding",
+      what: { ...what, cancelled: "deleted" },
+    });
+    for (const job of jobs) job.done();
+  }
+}
+
+/** Has a queue run the jobs that the rules make. */
+export function handleForwarding(queue: JobQueue, options: ForwarderOptions): void {
+  const forwarder = new Forwarder(queue, options);
+  queue.handle<Match[]>(MATCH, {
+    batchSize: BATCH_SIZE,
+    run: (jobs, { lane }) => forwarder.match(jobs, lane),
+  });
+  queue.handle(FORWARD, { batchSize: BATCH_SIZE, run: (jobs, context) => forwarder.forward(jobs, context) });
+}
