@@ -12,12 +12,13 @@ import { type Level, LEVELS } from "./record.ts";
 import { countMatches, search } from "./search.ts";
 import { selectInstances } from "./select_instances.ts";
 import { type StoredInstance, storedInstance } from "./stored_instance.ts";
+import { readStatistics } from "./totals.ts";
 
 /** A data set that came under a SOP Instance UID that was taken. */
 export interface Conflict {
   /** The UID that both claim. */
   sopInstanceUid: string;
-  /** Its Part 10 file, relative to the archive's folder. */
+  /** Its Part 10 file, relative to the archive's folder or `storage`. */
   file: string;
   /** When it first came. */
   received: Date;
@@ -152,15 +153,8 @@ export class OpenArchive implements Archive {
     });
   }
 
-  async statistics(): Promise<ArchiveStatistics> {
-    const [statistics] = await this.#read(() =>
-      this.#parts.db.query<ArchiveStatistics>(sql`
-        select (select count(*) from studies) as studies, count(*) as series,
-          coalesce(sum(instance_count), 0) as instances, coalesce(sum(byte_count), 0) as bytes,
-          (select count(*) from conflicts) as conflicts, (select coalesce(max(id), 0) from changes) as cursor
-        from series`)
-    );
-    return { ...statistics };
+  statistics(): Promise<ArchiveStatistics> {
+    return this.#read(() => readStatistics(this.#parts.db));
   }
 
   async ping(): Promise<void> {

@@ -17,9 +17,14 @@ export interface BlobStore {
   remove(key: string): Promise<void>;
   /** The same for many, and durably. */
   purge(keys: readonly string[]): Promise<void>;
+  /** Removes the folder of a prefix if it is empty, in a store that has folders. It never fails. */
+  tidy?(prefix: string): Promise<void>;
 }
 
-/** Disposal removes what was written, unless it was committed. */
+/**
+ * Disposal removes what is under the temporary key. It never touches the final key, even after a `commit` that
+ * failed: by then another node may have taken the blob in.
+ */
 export interface BlobWriter extends AsyncDisposable {
   /** Takes a chunk. It gives a promise only when the caller has to wait. */
   write(chunk: Uint8Array): Promise<void> | undefined;

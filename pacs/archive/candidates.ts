@@ -2,6 +2,7 @@ import { type Database, type Sql, sql } from "@gantry/db";
 import type { DataSet } from "../data/data_set.ts";
 import { isAscii } from "../data/character_set.ts";
 import type { Keyword } from "../data/dictionary.ts";
+import { indexPrefix, indexText, indexUid } from "./index_text.ts";
 import { parseRange } from "./matching/date_time.ts";
 import { invalidKey, keyValues } from "./matching/matcher.ts";
 import { namePrefix } from "./matching/person_name.ts";
@@ -35,7 +36,8 @@ function valuesOf(identifier: DataSet, keyword: Keyword): string[] {
 }
 
 function startsWith(column: Sql, prefix: string): Sql {
-  return sql`${column} >= ${prefix} and ${column} < ${prefix + "\u{10ffff}"}`;
+  const start = indexPrefix(prefix);
+  return sql`${column} >= ${start} and ${column} < ${start + "\u{10ffff}"}`;
 }
 
 /** A condition on a UID column; `undefined` if the key is universal. */
@@ -44,14 +46,14 @@ export function uidCondition(identifier: DataSet, [keyword, column]: [Keyword, S
   if (uids.length > MAX_UIDS) {
     throw invalidKey(identifier.element(keyword)!, `lists more than ${MAX_UIDS} UIDs`);
   }
-  return uids.length ? sql`${column} in (${sql.join(uids)})` : undefined;
+  return uids.length ? sql`${column} in (${sql.join(uids.map(indexUid))})` : undefined;
 }
 
 function textCondition(identifier: DataSet, [keyword, column]: [Keyword, Sql]): Sql | undefined {
   const [value, ...others] = valuesOf(identifier, keyword);
   // Other text has more than one spelling in Unicode.
   if (!value || others.length || !isAscii(value)) return undefined;
-  if (!hasWildCard(value)) return sql`${column} = ${value} and ${column} <> ''`;
+  if (!hasWildCard(value)) return sql`${column} = ${indexText(value)} and ${column} <> ''`;
   const prefix = value.split(/[*?]/)[0];
   return prefix ? sql`${startsWith(column, prefix)} and ${column} <> ''` : undefined;
 }

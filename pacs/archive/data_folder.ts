@@ -1,9 +1,7 @@
 import { join } from "node:path";
 import { ArchiveError, storageError } from "./errors.ts";
 import { makeFolder, syncFolder } from "./folder_sync.ts";
-
-/** The version of the folder's layout, which docs/storage.md describes. */
-const FORMAT = 1;
+import { checkFormatText, FORMAT } from "./identity.ts";
 
 /** Whether the folder holds an archive. One of a newer format is refused. */
 export async function checkFormat(folder: string): Promise<boolean> {
@@ -11,13 +9,7 @@ export async function checkFormat(folder: string): Promise<boolean> {
     if (cause instanceof Deno.errors.NotFound) return "";
     throw storageError(`open the archive in ${folder}`, cause);
   });
-  // Empty if the first start was cut short.
-  if (text.trim() === "" || Number(text) === FORMAT) return text.trim() !== "";
-  const found = JSON.stringify(text.trim().slice(0, 20));
-  throw new ArchiveError(
-    "NEWER_FORMAT",
-    `Cannot open the archive in ${folder}: its format is ${found}, and this release reads ${FORMAT}; upgrade Gantry`,
-  );
+  return checkFormatText(text, folder);
 }
 
 /** Makes the folder if need be, and locks it. The system drops the lock when the process ends, however it ends. */

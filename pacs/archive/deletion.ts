@@ -3,18 +3,8 @@ import type { Query } from "./candidates.ts";
 import { ArchiveError, storageError } from "./errors.ts";
 import type { Parts } from "./parts.ts";
 import { selection } from "./select_instances.ts";
-
-/** Removes the files whose rows are gone. It may be cut short and run again. */
-export async function emptyTrash({ db, blobs }: Parts): Promise<void> {
-  for (;;) {
-    const keys = (await db.query<{ blob: string }>(sql`select blob from trash limit 500`)).map(({ blob }) =>
-      blob
-    );
-    if (keys.length === 0) return;
-    await blobs.purge(keys);
-    await db.execute(sql`delete from trash where blob in (${sql.join(keys)})`);
-  }
-}
+import { emptyTrash } from "./trash.ts";
+import { exclusively } from "./write_lock.ts";
 
 /** The rows go first, in one commit that also lists their files: so no row lacks its file, and no file is forgotten. */
 export async function deleteSeries(parts: Parts, query: Query): Promise<number> {
@@ -22,7 +12,7 @@ export async function deleteSeries(parts: Parts, query: Query): Promise<number> 
     throw new ArchiveError("INVALID_QUERY", "Only whole series, studies and patients are deleted");
   }
   try {
-    const count = await parts.db.transaction(async (tx) => {
+    const count = await exclusively(parts.db, async (tx) => {
       const chosen = await tx.query<
         { id: number; study_id: number; uid: string; study_uid: string; instance_count: number }
       >(sql`
@@ -38,7 +28,7 @@ export async function deleteSeries(parts: Parts, query: Query): Promise<number> 
         ]);
       }
       return chosen.reduce((sum, series) => sum + series.instance_count, 0);
-    }, { mode: "immediate" });
+    });
     parts.feed.announce();
     await emptyTrash(parts);
     return count;

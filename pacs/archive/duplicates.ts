@@ -4,13 +4,16 @@ import { isDamage } from "./errors.ts";
 import type { Parts } from "./parts.ts";
 import type { InstanceRecord, Location } from "./record.ts";
 import { type InstanceRow, readVerified, SELECT_INSTANCES } from "./stored_instance.ts";
+import { discard } from "./trash.ts";
+import { type Claim, commit } from "./write_lock.ts";
 
 /** Moves a file that is not as it was written to where the operator finds it. Nothing is ever deleted for that. */
-export async function setDamagedAside({ blobs, log }: Parts, blob: string): Promise<void> {
+export async function setDamagedAside(parts: Parts, blob: string, claim?: Claim): Promise<void> {
   const file = `damaged/${blob.replaceAll("/", "_")}`;
   try {
-    await blobs.move(blob, file);
-    log.warn("A damaged file was set aside", { file });
+    // A file that has a row needs no claim: recovery leaves it alone.
+    await (claim ? discard(parts, blob, { claim, to: file }) : parts.blobs.move(blob, file));
+    parts.log.warn("A damaged file was set aside", { file });
   } catch (error) {
     if (!isDamage(error)) throw error;
   }
@@ -30,11 +33,14 @@ async function digest({ blobs }: Parts, location: Location, transferSyntax: stri
 export async function settleDuplicate(
   parts: Parts,
   record: InstanceRecord,
+  claim: Claim,
 ): Promise<"duplicate" | "repaired" | "conflict" | undefined> {
-  const { db, blobs, log } = parts;
+  const { db, log } = parts;
   const uid = record.image.SOPInstanceUID;
   const [kept] = await db.query<InstanceRow>(sql`${SELECT_INSTANCES} where i.uid = ${uid}`);
   if (!kept) return undefined;
+  // Whatever led here, a file is never dropped as a copy of itself.
+  if (kept.blob === record.blob) return "duplicate";
   const ours = await digest(parts, record, record.transferSyntax);
 
   if (
@@ -45,16 +51,16 @@ export async function settleDuplicate(
       isDamage(error) ? null : Promise.reject(error)
     );
     if (theirs === ours) {
-      await blobs.remove(record.blob);
+      await discard(parts, record.blob, { claim });
       return "duplicate";
     }
     if (theirs === null) {
       await setDamagedAside(parts, kept.blob);
-      const { changes } = await db.execute(
+      const [{ changes }] = await commit(db, [
         sql`update instances set blob = ${record.blob}, start = ${record.start} where blob = ${kept.blob}`,
-      );
+      ], { claims: [claim] });
       // Another resend got there first.
-      if (changes === 0) return await settleDuplicate(parts, record);
+      if (changes === 0) return await settleDuplicate(parts, record, claim);
       log.warn("A resend replaced a damaged or missing file", { sopInstanceUid: uid });
       return "repaired";
     }
@@ -63,14 +69,14 @@ export async function settleDuplicate(
   // Named by its contents, so a device that keeps trying leaves one file.
   const file = `conflicts/${ours}.dcm`;
   const now = Date.now();
-  await db.batch([
+  const statements = [
     sql`insert into changes (kind, time, study_uid, series_uid, instance_uid)
       select 'conflict', ${now}, ${record.study.StudyInstanceUID}, ${record.series.SeriesInstanceUID}, ${uid}
       where not exists (select 1 from conflicts where blob = ${file})`,
     sql`insert into conflicts (blob, uid, received, source)
       values (${file}, ${uid}, ${now}, ${record.source}) on conflict do nothing`,
-  ]);
-  await blobs.move(record.blob, file);
+  ];
+  await discard(parts, record.blob, { claim, to: file, statements });
   log.warn("Another data set has this SOP Instance UID; the new one is kept aside", {
     sopInstanceUid: uid,
     source: record.source,

@@ -8,6 +8,8 @@ export type ArchiveErrorCode =
   | "NOT_AN_ARCHIVE"
   /** An address or folder that was given cannot serve its purpose. */
   | "INVALID_LOCATION"
+  /** The index and the store are not of the same archive, or one of them is missing. */
+  | "MISMATCH"
   | "DISK_FULL"
   /** The disk or the index failed. */
   | "STORAGE_FAILED"

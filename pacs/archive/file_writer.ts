@@ -24,7 +24,7 @@ export class FileWriter implements BlobWriter {
   /** The last of the chained writes. It never rejects; `#failure` holds what went wrong. */
   #writing: Promise<void> | undefined;
   #failure: Error | undefined;
-  #committed = false;
+  #renamed = false;
 
   constructor(path: string, resolve: (key: string) => string) {
     this.#path = path;
@@ -54,20 +54,20 @@ export class FileWriter implements BlobWriter {
       // name holds a checksum by which recovery tells whether a power cut tore it.
       const path = this.#resolve(key);
       Deno.renameSync(this.#path, path);
-      this.#path = path;
+      this.#renamed = true;
       const synced = await Promise.allSettled([this.#file.syncData(), syncFolder(dirname(path))]);
       for (const result of synced) if (result.status === "rejected") throw result.reason;
     } catch (cause) {
       throw storageError("store the file", cause);
     }
-    this.#committed = true;
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#writing;
     this.#file.close();
-    if (this.#committed) return;
+    if (this.#renamed) return;
     await Deno.remove(this.#path).catch((cause) => {
+      if (cause instanceof Deno.errors.NotFound) return;
       throw storageError("remove an unfinished file", cause);
     });
   }

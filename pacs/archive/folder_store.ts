@@ -3,6 +3,7 @@ import type { BlobStore, BlobWriter } from "./blob_store.ts";
 import { ArchiveError, storageError } from "./errors.ts";
 import { FileWriter } from "./file_writer.ts";
 import { makeFolder, syncFolder } from "./folder_sync.ts";
+import { IDENTITY } from "./identity.ts";
 
 const READ_SIZE = 1 << 20;
 /** A reader that names no length usually wants only a header. */
@@ -13,6 +14,8 @@ export class FolderStore implements BlobStore {
   #root: string;
   /** The folder that files were last created in, which is known to be durable once `made` resolves. */
   #last: { path: string; made: Promise<void> } | undefined;
+  /** The root has been seen with its identity file. */
+  #identified = false;
   #resolve = (key: string) => join(this.#root, key);
 
   constructor(root: string) {
@@ -22,15 +25,19 @@ export class FolderStore implements BlobStore {
   async create(key: string): Promise<BlobWriter> {
     const path = this.#resolve(key);
     const folder = dirname(path);
-    if (this.#last?.path !== folder) {
-      const last = this.#last = { path: folder, made: this.#makeFolders(dirname(key)) };
-      last.made.catch(() => this.#last === last && (this.#last = undefined));
-    }
-    try {
-      await this.#last.made;
-      return new FileWriter(path, this.#resolve);
-    } catch (cause) {
-      throw storageError("store the file", cause);
+    for (let attempt = 0;; attempt++) {
+      if (this.#last?.path !== folder) this.#last = { path: folder, made: this.#makeFolders(dirname(key)) };
+      const last = this.#last;
+      try {
+        await last.made;
+        return new FileWriter(path, this.#resolve);
+      } catch (cause) {
+        if (this.#last === last) this.#last = undefined;
+        // A deletion, here or on another node, removes the folders that it has emptied.
+        if (attempt === 5 || !(cause instanceof Deno.errors.NotFound)) {
+          throw storageError("store the file", cause);
+        }
+      }
     }
   }
 
@@ -40,6 +47,7 @@ export class FolderStore implements BlobStore {
   ): AsyncGenerator<Uint8Array> {
     try {
       using file = Deno.openSync(this.#resolve(key));
+      this.#identified ||= key === IDENTITY;
       file.seekSync(offset, Deno.SeekMode.Start);
       for (
         let left = length, size = length === Infinity ? FIRST_READ_SIZE : READ_SIZE;
@@ -57,6 +65,7 @@ export class FolderStore implements BlobStore {
       }
     } catch (cause) {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`read ${key}`, cause);
+      await this.#checkMounted();
       throw new ArchiveError("DAMAGED", `Cannot read ${key}: the file is missing`, { cause });
     }
   }
@@ -65,8 +74,11 @@ export class FolderStore implements BlobStore {
     try {
       return await Array.fromAsync(Deno.readDir(this.#resolve(prefix)), (entry) => entry.name);
     } catch (cause) {
-      if (cause instanceof Deno.errors.NotFound || cause instanceof Deno.errors.NotADirectory) return [];
-      throw storageError(`list ${prefix}`, cause);
+      if (!(cause instanceof Deno.errors.NotFound || cause instanceof Deno.errors.NotADirectory)) {
+        throw storageError(`list ${prefix}`, cause);
+      }
+      await this.#checkMounted();
+      return [];
     }
   }
 
@@ -84,7 +96,7 @@ export class FolderStore implements BlobStore {
     try {
       await this.#makeFolders(dirname(to));
       await Deno.rename(this.#resolve(from), this.#resolve(to));
-      for (const key of [to, from]) await syncFolder(dirname(this.#resolve(key)));
+      for (const key of [to, from]) await this.#syncIfThere(dirname(key));
     } catch (cause) {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`move ${from}`, cause);
       throw new ArchiveError("DAMAGED", `Cannot move ${from}: the file is missing`, { cause });
@@ -96,19 +108,46 @@ export class FolderStore implements BlobStore {
       await Deno.remove(this.#resolve(key));
     } catch (cause) {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`remove ${key}`, cause);
+      await this.#checkMounted();
     }
   }
 
   async purge(keys: readonly string[]): Promise<void> {
     for (const key of keys) await this.remove(key);
     for (const prefix of new Set(keys.map((key) => dirname(key)))) {
-      await syncFolder(this.#resolve(prefix)).catch((cause) => {
-        if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`sync ${prefix}`, cause);
-      });
+      await this.#syncIfThere(prefix);
+      await this.tidy(prefix);
     }
   }
 
+  async tidy(prefix: string): Promise<void> {
+    // The folders at the top stay. Removing one that is not empty fails, and that is the whole test.
+    for (; prefix.includes("/"); prefix = dirname(prefix)) {
+      const gone = await Deno.remove(this.#resolve(prefix)).then(
+        () => true,
+        (error) => error instanceof Deno.errors.NotFound,
+      );
+      if (!gone) return;
+    }
+  }
+
+  async #syncIfThere(prefix: string): Promise<void> {
+    await syncFolder(this.#resolve(prefix)).catch((cause) => {
+      if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`sync ${prefix}`, cause);
+    });
+  }
+
+  /** A share that has gone looks like an empty folder, which must be neither believed nor filled. */
+  async #checkMounted(): Promise<void> {
+    if (!this.#identified) return;
+    await Deno.stat(this.#resolve(IDENTITY)).catch((cause) => {
+      const message = `Cannot use ${this.#root}: its identity file is gone; is it still mounted?`;
+      throw new ArchiveError("STORAGE_FAILED", message, { cause });
+    });
+  }
+
   async #makeFolders(prefix: string): Promise<void> {
+    await this.#checkMounted();
     let path = this.#root;
     for (const name of prefix.split("/")) await makeFolder(path = join(path, name));
   }

@@ -1,12 +1,13 @@
 import { join } from "node:path";
-import { connect, type Database, DbError, migrate } from "@gantry/db";
+import { connect, type Database, DbError, migrate, sql } from "@gantry/db";
+import type { Logger } from "@gantry/logger";
 import { ArchiveError } from "./errors.ts";
 
 /** Tables that change together, with the table that records their version. A released step never changes. */
 export interface Schema {
   table: string;
-  /** `up` is written for SQLite, with an optional script that only PostgreSQL runs after it. */
-  steps: { name: string; up: string; postgres?: string }[];
+  /** `up` is written for SQLite, with optional scripts that only one of the databases runs after it. */
+  steps: { name: string; up: string; sqlite?: string; postgres?: string }[];
 }
 
 /** Text compares by its bytes in both databases, as the ranges that searches use require. */
@@ -18,28 +19,69 @@ function forPostgres(script: string): string {
     .replace(/(?<=\w )blob(?= not null|,|\s*\))/g, "bytea");
 }
 
+function newerIndex(cause?: unknown): ArchiveError {
+  const message = "Cannot open the index: it is from a newer release; upgrade Gantry";
+  return new ArchiveError("NEWER_FORMAT", message, { cause });
+}
+
 export async function applySchema(db: Database, { table, steps }: Schema): Promise<void> {
-  const migrations = steps.map(({ name, up, postgres = "" }, i) => ({
+  const migrations = steps.map(({ name, up, sqlite, postgres = "" }, i) => ({
     version: i + 1,
     name,
-    up: db.dialect === "postgres" ? `${forPostgres(up)}\n${postgres}` : up,
+    up: db.dialect === "postgres" ? `${forPostgres(up)}\n${postgres}` : sqlite ? `${up}\n${sqlite}` : up,
   }));
   await migrate(db, migrations, { table }).catch((cause) => {
     if (!(cause instanceof DbError && cause.code === "NEWER_DATABASE")) throw cause;
-    throw new ArchiveError(
-      "NEWER_FORMAT",
-      "Cannot open the index: it is from a newer release; upgrade Gantry",
-      {
-        cause,
-      },
-    );
+    throw newerIndex(cause);
   });
 }
 
+/** What Gantry relies on, whatever the server's defaults are. */
+const POSTGRES_SETUP = [
+  sql`select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
+  sql`select set_config('application_name', 'gantry', false) where current_setting('application_name') = ''`,
+  // A writer must see what was committed while it waited for the lock. Compiling a query costs more than any takes.
+  sql`select set_config('default_transaction_isolation', 'read committed', false), set_config('jit', 'off', false)`,
+];
+
 /** The database of the archive in a folder, or the one that `db` names. It needs no lock, so a server may be running. */
-export function connectIndex(
+export async function connectIndex(
   folder: string,
-  options: { db?: string; readOnly?: boolean } = {},
+  { db, readOnly }: { db?: string; readOnly?: boolean } = {},
 ): Promise<Database> {
-  return connect(options.db ?? `sqlite:${join(folder, "index.db")}`, { readOnly: options.readOnly });
+  if (!db) return await connect(`sqlite:${join(folder, "index.db")}`, { readOnly });
+  if (!/^\s*(postgres(ql)?:|\w+\s*=)/i.test(db)) {
+    throw new ArchiveError(
+      "STORAGE_FAILED",
+      "Cannot open the index: its address must start with postgres://",
+    );
+  }
+  const guard = readOnly ? [sql`set default_transaction_read_only = on`] : [];
+  return await connect(db, { setup: [...POSTGRES_SETUP, ...guard] });
+}
+
+/** Refuses a server that would refuse some images, and warns of one that may lose them. */
+export async function checkServer(db: Database, log: Logger): Promise<void> {
+  const [{ encoding, fsync }] = await db.query(
+    sql`select current_setting('server_encoding') as encoding, current_setting('fsync') as fsync`,
+  );
+  if (encoding !== "UTF8") {
+    throw new ArchiveError(
+      "STORAGE_FAILED",
+      `Cannot open the index: the database's encoding is ${encoding}; make one with createdb -E UTF8 -T template0`,
+    );
+  }
+  if (fsync === "off") log.warn("PostgreSQL runs with fsync off, so a power cut can destroy the index");
+}
+
+/** Whether the tables are there, for one who may not make them. Those of a newer release are refused. */
+export async function checkSchema(db: Database, { table, steps }: Schema): Promise<boolean> {
+  const [row] = await db.query<{ version: number | null }>(
+    sql`select max(version) as version from ${sql.id(table)}`,
+  )
+    .catch((error) =>
+      error instanceof DbError && error.code === "NO_SUCH_TABLE" ? [] : Promise.reject(error)
+    );
+  if ((row?.version ?? 0) > steps.length) throw newerIndex();
+  return Boolean(row?.version);
 }

@@ -10,10 +10,13 @@ import type { BlobWriter } from "./blob_store.ts";
 import { settleDuplicate } from "./duplicates.ts";
 import { storageError } from "./errors.ts";
 import { HeaderCopy } from "./headers.ts";
-import { IndexWriter, type Insertion } from "./index_writer.ts";
+import { indexUid } from "./index_text.ts";
+import { IndexWriter, type Insertion, Refusal } from "./index_writer.ts";
 import type { Parts } from "./parts.ts";
 import { describeInstance, type InstanceRecord, RECORD_READING } from "./record.ts";
-import { Segments, type Slot } from "./segments.ts";
+import type { Abandoned, Segments, Slot } from "./segments.ts";
+import { discard } from "./trash.ts";
+import type { Claim } from "./write_lock.ts";
 
 /** What became of an instance. Whichever it is, its bytes are on disk. */
 export interface Receipt {
@@ -44,7 +47,9 @@ function oddities(dataSet: DataSet, claimed: FileIdentity): string[] {
   for (const keyword of ["SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID"] as const) {
     const uid = dataSet.text(keyword);
     if (!uid) found.push(`${keyword} is missing; the index has a stand-in`);
-    else if (!isValidUid(uid)) found.push(`${keyword} is not a valid UID, and is kept as it is`);
+    else if (indexUid(uid) !== uid) {
+      found.push(`${keyword} is too long or not text; the index has a stand-in`);
+    } else if (!isValidUid(uid)) found.push(`${keyword} is not a valid UID, and is kept as it is`);
     else if (keyword === "SOPInstanceUID" && uid !== claimed.sopInstanceUid) {
       found.push(`${keyword} is not the one that was announced`);
     }
@@ -109,9 +114,9 @@ export class Ingest implements AsyncDisposable {
   #segments: Segments;
   #index: IndexWriter;
 
-  constructor(parts: Parts) {
+  constructor(parts: Parts, segments: Segments) {
     this.#parts = parts;
-    this.#segments = new Segments(parts.db);
+    this.#segments = segments;
     this.#index = new IndexWriter(parts);
   }
 
@@ -123,7 +128,8 @@ export class Ingest implements AsyncDisposable {
 
     using slot = await this.#segments.reserve();
     const writer = await this.#parts.blobs.create(slot.temporaryKey);
-    let examined: Examined, blob: string;
+    const { claim } = slot;
+    let examined: Examined, blob: string | undefined;
     try {
       await writer.write(header);
       examined = await examine(reader.take(), {
@@ -132,33 +138,45 @@ export class Ingest implements AsyncDisposable {
         tags: this.#parts.hook?.tags,
       });
       await writer.commit(blob = slot.finalKey(examined.record.crc32));
-    } finally {
-      await this.#cleanUp(slot, () => writer[Symbol.asyncDispose]());
+    } catch (error) {
+      await this.#cleanUp(slot, async () => {
+        await writer[Symbol.asyncDispose]();
+        if (blob) await discard(this.#parts, blob, { claim });
+      });
+      throw error;
     }
-    const record = { ...examined.record, blob, start: header.length };
     slot.unsettled = true;
-    const insertion = await this.#index.insert(record).catch(async (error) => {
-      // A commit that found no room did not happen. Any other may yet prove durable, so its file has to stay.
-      if (error.code === "DISK_FULL") await this.#cleanUp(slot, () => this.#parts.blobs.remove(blob));
+    await writer[Symbol.asyncDispose]();
+    const record = { ...examined.record, blob, start: header.length };
+    const insertion = await this.#index.insert(record, claim).catch(async (error) => {
+      // These commits did not happen. Any other may yet prove durable, so its file has to stay.
+      if (error.code === "DISK_FULL" || error.cause instanceof Refusal) {
+        await this.#cleanUp(slot, () => discard(this.#parts, record.blob, { claim }));
+      }
       throw error;
     });
-    const receipt = await this.#settle(record, { ...insertion, warnings: examined.warnings });
+    const receipt = await this.#settle(record, { ...insertion, claim, warnings: examined.warnings });
     slot.unsettled = false;
     return receipt;
   }
 
   /** Takes in a durable file that recovery found without a row. */
-  async adopt(record: InstanceRecord): Promise<void> {
-    await this.#settle(record, { ...await this.#index.insert(record), warnings: [] });
+  async adopt(record: InstanceRecord, claim: Abandoned): Promise<void> {
+    await this.#settle(record, { ...await this.#index.insert(record, claim), claim, warnings: [] });
   }
 
-  async #settle(record: InstanceRecord, found: Insertion & { warnings: string[] }): Promise<Receipt> {
-    const { inserted, studyClash, patientClash, warnings } = found;
-    const outcome = inserted ? "stored" : await settleDuplicate(this.#parts, record).catch((cause) => {
+  async #settle(
+    record: InstanceRecord,
+    found: Insertion & { claim: Claim; warnings: string[] },
+  ): Promise<Receipt> {
+    const { inserted, studyClash, patientClash, claim, warnings } = found;
+    const outcome = inserted ? "stored" : await settleDuplicate(this.#parts, record, claim).catch((cause) => {
       throw storageError("compare the instance with the stored one", cause);
     });
     // The instance that had the UID was deleted meanwhile.
-    if (!outcome) return await this.#settle(record, { ...await this.#index.insert(record), warnings });
+    if (!outcome) {
+      return await this.#settle(record, { ...await this.#index.insert(record, claim), claim, warnings });
+    }
     this.#parts.feed.announce();
     if (studyClash) {
       warnings.push("The study is known under another patient ID or issuer; the two are kept apart");
@@ -181,19 +199,18 @@ export class Ingest implements AsyncDisposable {
     };
   }
 
-  async [Symbol.asyncDispose](): Promise<void> {
-    await this.#index[Symbol.asyncDispose]();
-    await this.#segments[Symbol.asyncDispose]();
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#index[Symbol.asyncDispose]();
   }
 
-  /** A file that cannot be removed is left to the next start, and must not hide the error that matters. */
+  /** A file that cannot be removed is left to recovery, and must not hide the error that matters. */
   async #cleanUp(slot: Slot, remove: () => PromiseLike<void>): Promise<void> {
     try {
       await remove();
       slot.unsettled = false;
     } catch (error) {
       slot.unsettled = true;
-      this.#parts.log.error("An unfinished file stays until the next start", { error });
+      this.#parts.log.error("An unfinished file stays until it can be removed", { error });
     }
   }
 }

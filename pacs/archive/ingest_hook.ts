@@ -1,7 +1,10 @@
 import type { Sql } from "@gantry/db";
 import type { InstanceRecord } from "./record.ts";
 
-/** Work of a higher layer that commits together with each new instance's row, or not at all. */
+/**
+ * Work of a higher layer that commits together with each new instance's row, or not at all.
+ * It does not run for the files from which a lost index is rebuilt.
+ */
 export interface IngestHook {
   /** Top-level attributes that it reads from `record.dataSet`, beside those of the index. */
   tags: readonly number[];

@@ -6,16 +6,19 @@ import { openBlobStore } from "./open_blob_store.ts";
 import { ChangeFeed } from "./change_feed.ts";
 import { checkFormat, claimFolder } from "./data_folder.ts";
 import { ArchiveError, storageError } from "./errors.ts";
-import { applySchema, connectIndex } from "./index_database.ts";
+import { makeFolder } from "./folder_sync.ts";
+import { Housekeeping } from "./housekeeping.ts";
+import { applySchema, checkSchema, checkServer, connectIndex } from "./index_database.ts";
 import { Ingest } from "./ingest.ts";
 import type { IngestHook } from "./ingest_hook.ts";
+import { Pairing } from "./pairing.ts";
 import type { Parts } from "./parts.ts";
-import { recover } from "./recovery.ts";
 import { INDEX_SCHEMA } from "./schema.ts";
+import { Segments } from "./segments.ts";
 
 /** How to open an archive. */
 export interface ArchiveOptions {
-  /** A `postgres://` address for the index, in place of SQLite in the folder. */
+  /** A `postgres://` address for the index, in place of SQLite in the folder. Several processes may then share the archive. */
   db?: string;
   /** An `s3://` address or another folder for the files, in place of the folder. */
   storage?: string;
@@ -28,38 +31,64 @@ export interface ArchiveOptions {
 /** Makes its own tables, and gives what joins each ingest. It runs before recovery, which may take images in. */
 export type HookSetUp = (db: Database) => Promise<IngestHook | undefined>;
 
+/** What higher layers and tests may also say. */
+export interface InnerOptions {
+  hook?: HookSetUp;
+  /** For how many milliseconds a node may be silent before others recover its segments. */
+  leaseTime?: number;
+}
+
 /** Starts an archive on parts that are open. `resources` holds them, and is emptied into the archive. */
 export async function startArchive(
   stores: Omit<Parts, "feed" | "hook">,
-  { resources, readOnly, hook }: { resources: AsyncDisposableStack; readOnly?: boolean; hook?: HookSetUp },
+  options: InnerOptions & { resources: AsyncDisposableStack; readOnly?: boolean; pairing?: Pairing },
 ): Promise<Archive> {
-  await applySchema(stores.db, INDEX_SCHEMA);
-  const parts = { ...stores, feed: resources.use(new ChangeFeed(stores.db)), hook: await hook?.(stores.db) };
-  const ingest = readOnly ? undefined : resources.use(new Ingest(parts));
-  if (ingest) await recover(parts, ingest);
+  const { resources, readOnly, hook, leaseTime, pairing } = options;
+  const { db } = stores;
+  if (!readOnly) await applySchema(db, INDEX_SCHEMA);
+  else if (!await checkSchema(db, INDEX_SCHEMA)) {
+    throw new ArchiveError("NOT_AN_ARCHIVE", "Cannot open the archive: the database holds no index");
+  }
+  await pairing?.checkIndex(db);
+  const parts = { ...stores, feed: resources.use(new ChangeFeed(db)), hook: await hook?.(db) };
+  if (readOnly) return new OpenArchive(parts, { resources: resources.move() });
+  const segments = resources.use(new Segments(parts, { leaseTime }));
+  const ingest = resources.use(new Ingest(parts, segments));
+  await resources.use(new Housekeeping(parts, { ingest, segments, leaseTime })).start();
   return new OpenArchive(parts, { ingest, resources: resources.move() });
 }
 
-/** An archive with its database, in which higher layers keep their own tables. Closing the archive closes both. */
+/**
+ * An archive with its database, in which higher layers keep their own tables. Closing the archive closes both.
+ * With `rebuild`, an empty index takes on a store that it does not know.
+ */
 export async function openWithDatabase(
   folder: string,
-  options: ArchiveOptions & { hook?: HookSetUp },
+  options: ArchiveOptions & InnerOptions & { rebuild?: boolean },
 ): Promise<{ archive: Archive; db: Database }> {
-  const { readOnly = false, hook } = options;
+  const { readOnly = false, hook, leaseTime } = options;
   const root = resolve(folder);
   await using resources = new AsyncDisposableStack();
-  if (!readOnly) resources.use(await claimFolder(root));
-  else if (!await checkFormat(root)) {
-    throw new ArchiveError("NOT_AN_ARCHIVE", `Cannot open the archive in ${root}: there is none`);
-  }
   try {
+    // With PostgreSQL the data folder holds nothing that two processes could spoil, or that a reader needs.
+    if (options.db) await (readOnly || makeFolder(root));
+    else if (!readOnly) resources.use(await claimFolder(root));
+    else if (!await checkFormat(root)) {
+      throw new ArchiveError("NOT_AN_ARCHIVE", `Cannot open the archive in ${root}: there is none`);
+    }
     const log = options.log ?? resources.use(createLogger({ writers: [] }));
-    const db = resources.use(await connectIndex(root, options));
     const blobs = await openBlobStore(options.storage ?? root);
-    return { archive: await startArchive({ db, blobs, log }, { resources, readOnly, hook }), db };
+    const pairing = new Pairing(blobs, { ...options, folder: root });
+    await pairing.checkStore();
+    const db = resources.use(await connectIndex(root, options));
+    if (options.db) await checkServer(db, log);
+    const archive = await startArchive({ db, blobs, log }, { resources, readOnly, hook, leaseTime, pairing });
+    return { archive, db };
   } catch (cause) {
     const action = `open the archive in ${root}`;
-    if (!(cause instanceof DbError && cause.code === "CORRUPT")) throw storageError(action, cause);
+    if (options.db || !(cause instanceof DbError && cause.code === "CORRUPT")) {
+      throw storageError(action, cause);
+    }
     throw new ArchiveError(
       "DAMAGED",
       `Cannot ${action}: its index is damaged; move index.db* away, and it is rebuilt from the files`,

@@ -1,11 +1,10 @@
-import { createHash } from "node:crypto";
 import { ATTRIBUTES } from "../data/attributes.ts";
 import type { DataSet } from "../data/data_set.ts";
 import type { Keyword } from "../data/dictionary.ts";
 import { DicomError } from "../data/errors.ts";
 import type { FileIdentity } from "../data/file_header.ts";
 import type { ReadOptions } from "../data/parse_options.ts";
-import { uidFromHex } from "../data/uid.ts";
+import { indexText, indexUid, standInUid } from "./index_text.ts";
 
 /** A level of the information model. */
 export type Level = "PATIENT" | "STUDY" | "SERIES" | "IMAGE";
@@ -58,10 +57,6 @@ const PLACES = new Map(
   ),
 );
 
-function standInUid(kind: string, seed: string): string {
-  return uidFromHex(createHash("sha256").update(`${kind} ${seed}`).digest("hex").slice(0, 32));
-}
-
 /** The data set's own UIDs count, and `claimed` fills in for those that it lacks. */
 export function describeInstance(
   dataSet: DataSet,
@@ -81,12 +76,16 @@ export function describeInstance(
     throw new DicomError("MALFORMED", "Cannot store the data set: it has no SOP Class UID");
   }
   // Without these it could be neither found nor retrieved. They stand in the index only; the file is as it came.
-  study.StudyInstanceUID ??= standInUid("study", series.SeriesInstanceUID ?? uid);
-  series.SeriesInstanceUID ??= standInUid("series", uid);
+  study.StudyInstanceUID = indexUid(
+    study.StudyInstanceUID ?? standInUid("study", series.SeriesInstanceUID ?? uid),
+  );
+  series.SeriesInstanceUID = indexUid(series.SeriesInstanceUID ?? standInUid("series", uid));
+  image.SOPInstanceUID = indexUid(uid);
+  image.SOPClassUID = indexUid(image.SOPClassUID);
   return {
     dataSet,
-    transferSyntax: claimed.transferSyntax,
-    source: claimed.sourceAeTitle ?? "",
+    transferSyntax: indexText(claimed.transferSyntax),
+    source: indexText(claimed.sourceAeTitle ?? ""),
     study,
     series,
     image,

@@ -3,15 +3,18 @@ import { concat, viewOf } from "../data/bytes.ts";
 import { ChunkReader } from "../data/chunk_reader.ts";
 import { DicomError } from "../data/errors.ts";
 import { type FileHeader, parseFileHeader } from "../data/file_header.ts";
-import { emptyTrash } from "./deletion.ts";
 import { setDamagedAside } from "./duplicates.ts";
 import { examine, type Examined, type Ingest } from "./ingest.ts";
 import type { Parts } from "./parts.ts";
-import { checksumInName, IMAGES, isTemporaryName, newestSegment, seal } from "./segments.ts";
+import type { InstanceRecord } from "./record.ts";
+import { type Abandoned, checksumInName, IMAGES, isTemporaryName, newestSegment } from "./segments.ts";
+import { commit } from "./write_lock.ts";
 
 /** The preamble, "DICM" and the element that holds the length of the rest of the header. */
 const HEADER_START = 144;
 const MAX_HEADER_LENGTH = 1 << 16;
+/** So many files are read at once, and share a commit. */
+const FILES_AT_ONCE = 16;
 
 /** Goes by the length that we wrote: some senders begin a data set with elements of group 0002. */
 async function takeOwnHeader(reader: ChunkReader): Promise<FileHeader> {
@@ -21,8 +24,8 @@ async function takeOwnHeader(reader: ChunkReader): Promise<FileHeader> {
 }
 
 /** What a stored file holds; `undefined` if it cannot be parsed. */
-async function examineFile(
-  { blobs, hook }: Parts,
+export async function examineFile(
+  { blobs, hook }: Pick<Parts, "blobs" | "hook">,
   blob: string,
 ): Promise<Examined & { start: number } | undefined> {
   try {
@@ -40,48 +43,57 @@ async function examineFile(
   }
 }
 
-async function recoverSegment(
+/** Gives each file of a segment a row, or takes it away. The work depends on the segment, not on the archive's size. */
+export async function recoverSegment(
   parts: Parts,
-  ingest: Ingest,
-  prefix: string,
+  { segment, ingest, signal }: { segment: Abandoned; ingest: Ingest; signal: AbortSignal },
 ): Promise<{ adopted: number; removed: number }> {
   const { db, blobs } = parts;
+  const { prefix } = segment;
   const counts = { adopted: 0, removed: 0 };
   // "0" is the character after "/".
   const inside = sql`blob > ${prefix + "/"} and blob < ${prefix + "0"}`;
+  // One statement, and before the listing: a file that is being deleted is in one of the tables, or gone.
   const rows = await db.query<{ blob: string }>(
     sql`select blob from instances where ${inside} union all select blob from trash where ${inside}`,
   );
-  const indexed = new Set(rows.map((row) => row.blob));
-  async function recoverFile(name: string): Promise<void> {
+  const known = new Set(rows.map((row) => row.blob.slice(prefix.length + 1)));
+
+  /** Gives the record of a file that is to be taken in. */
+  async function look(name: string): Promise<InstanceRecord | void> {
     const blob = `${prefix}/${name}`;
     const checksum = checksumInName(name);
     if (isTemporaryName(name)) {
       await blobs.remove(blob);
       counts.removed++;
-    } else if (checksum !== undefined && !indexed.has(blob)) {
+    } else if (checksum !== undefined) {
       // Its sender may never have heard Success. But if the index came from a backup it did, so the file is kept.
       const found = await examineFile(parts, blob);
-      if (found?.record.crc32 !== checksum) await setDamagedAside(parts, blob);
-      else {
-        await blobs.sync(blob);
-        await ingest.adopt({ ...found.record, blob, start: found.start });
-        counts.adopted++;
-      }
+      if (found?.record.crc32 !== checksum) return await setDamagedAside(parts, blob, segment);
+      await blobs.sync(blob);
+      return { ...found.record, blob, start: found.start };
     }
   }
+
   // One file that cannot be read must not hide those after it.
   const failures: unknown[] = [];
-  for (const name of (await blobs.list(prefix)).sort()) {
-    await recoverFile(name).catch((error) => failures.push(error));
+  const fail = (error: unknown) => void failures.push(error);
+  const names = (await blobs.list(prefix)).filter((name) => !known.has(name)).sort();
+  for (let at = 0; at < names.length; at += FILES_AT_ONCE) {
+    signal.throwIfAborted();
+    const records = await Promise.all(
+      names.slice(at, at + FILES_AT_ONCE).map((name) => look(name).catch(fail)),
+    );
+    await Promise.all(
+      records.map((record) => record && ingest.adopt(record, segment).then(() => counts.adopted++, fail)),
+    );
   }
   if (failures.length) throw failures[0];
-  await seal(db, prefix);
   return counts;
 }
 
-/** Opens the segments on disk that are newer than all that the index knows: it is new, or from a backup. */
-async function findUnknownSegments({ db, blobs }: Parts): Promise<void> {
+/** Opens the segments in the store that are newer than all that the index knows: it is new, or from a backup. */
+export async function findUnknownSegments({ db, blobs }: Pick<Parts, "db" | "blobs">): Promise<void> {
   const newest = await newestSegment(db);
   const unknown = [];
   for (const day of await blobs.list(IMAGES)) {
@@ -91,29 +103,14 @@ async function findUnknownSegments({ db, blobs }: Parts): Promise<void> {
       if (/^\d+-[0-9a-f]{8}$/.test(name) && prefix > (newest ?? "")) unknown.push(prefix);
     }
   }
-  if (unknown.length) await db.insertMany("segments", unknown.map((prefix) => ({ prefix, sealed: 0 })));
-}
-
-/** Brings files and index back in step after a crash. The work depends on what was in flight, not on the archive's size. */
-export async function recover(parts: Parts, ingest: Ingest): Promise<void> {
-  const { db, log } = parts;
-  await findUnknownSegments(parts);
-  await emptyTrash(parts).catch((error) =>
-    log.error("Cannot remove deleted files; the next start tries again", { error })
+  if (unknown.length === 0) return;
+  // What came after a backup runs the hook again, since what the hook did was lost with the rows.
+  const rebuilding = newest === undefined ? 1 : 0;
+  // A live node may have begun one of them since the question above.
+  await commit(
+    db,
+    unknown.map((prefix) =>
+      sql`insert into segments (prefix, sealed, rebuilding) values (${prefix}, 0, ${rebuilding}) on conflict do nothing`
+    ),
   );
-  for (
-    const { prefix } of await db.query<{ prefix: string }>(
-      sql`select prefix from segments where sealed = 0 order by prefix`,
-    )
-  ) {
-    try {
-      const counts = await recoverSegment(parts, ingest, prefix);
-      if (counts.adopted + counts.removed > 0) {
-        log.info("Recovered after an unclean stop", { folder: prefix, ...counts });
-      }
-    } catch (error) {
-      // A full disk must not keep what is stored from being served.
-      log.error("Cannot recover all of a folder; the next start tries again", { folder: prefix, error });
-    }
-  }
 }

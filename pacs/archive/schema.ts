@@ -75,6 +75,68 @@ const STEPS: Schema["steps"] = [{
       received bigint not null,
       source text not null
     );`,
+}, {
+  name: "nodes",
+  up: `
+    alter table segments add column owner text;
+    alter table segments add column lease bigint not null default 0;
+    alter table segments add column rebuilding integer not null default 0;
+    alter table trash add column destination text;
+
+    create table archive (one integer primary key check (one = 1), uuid text not null, bound integer not null);
+
+    create table totals (
+      studies bigint not null,
+      series bigint not null,
+      instances bigint not null,
+      bytes bigint not null
+    );
+    insert into totals
+      select (select count(*) from studies), count(*), coalesce(sum(instance_count), 0), coalesce(sum(byte_count), 0)
+      from series;`,
+  sqlite: `
+    create trigger studies_in after insert on studies begin update totals set studies = studies + 1; end;
+    create trigger studies_out after delete on studies begin update totals set studies = studies - 1; end;
+    create trigger series_in after insert on series begin update totals set series = series + 1; end;
+    create trigger series_out after delete on series begin update totals set series = series - 1; end;
+    create trigger instances_in after insert on instances
+      begin update totals set instances = instances + 1, bytes = bytes + new.length; end;
+    create trigger instances_out after delete on instances
+      begin update totals set instances = instances - 1, bytes = bytes - old.length; end;`,
+  // Its triggers run once a statement: a row that is updated again and again in one transaction gets ever slower.
+  // And an entry of SQLite's indexes ends in the row's id, on which the order of pages relies.
+  postgres: `
+    create function keep_totals() returns trigger language plpgsql as $$
+    declare
+      sign integer := case tg_op when 'INSERT' then 1 else -1 end;
+      n bigint;
+    begin
+      select sign * count(*) into n from changed;
+      if n = 0 then return null;
+      elsif tg_table_name = 'studies' then update totals set studies = studies + n;
+      elsif tg_table_name = 'series' then update totals set series = series + n;
+      else update totals set instances = instances + n, bytes = bytes + sign * (select sum(length) from changed);
+      end if;
+      return null;
+    end $$;
+    create trigger studies_in after insert on studies referencing new table as changed execute function keep_totals();
+    create trigger studies_out after delete on studies referencing old table as changed execute function keep_totals();
+    create trigger series_in after insert on series referencing new table as changed execute function keep_totals();
+    create trigger series_out after delete on series referencing old table as changed execute function keep_totals();
+    create trigger instances_in after insert on instances referencing new table as changed execute function keep_totals();
+    create trigger instances_out after delete on instances referencing old table as changed execute function keep_totals();
+
+    create function check_claim(text, text) returns void language plpgsql as $$
+    begin
+      if not exists (select 1 from segments where prefix = $1 and owner = $2) then
+        raise 'another node has taken over the folder %, as this one was silent', $1 using errcode = 'GA001';
+      end if;
+    end $$;
+
+    drop index studies_moment, series_study, instances_series;
+    create index studies_moment on studies (moment, id);
+    create index series_study on series (study_id, id);
+    create index instances_series on instances (series_id, id);`,
 }];
 
 export const INDEX_SCHEMA: Schema = { table: "gantry_migrations", steps: STEPS };

@@ -3,6 +3,7 @@ import type { DataSet } from "../data/data_set.ts";
 import type { Keyword } from "../data/dictionary.ts";
 import { type Query, uidCondition } from "./candidates.ts";
 import { ArchiveError } from "./errors.ts";
+import { indexText } from "./index_text.ts";
 import { compileKey, keyValues } from "./matching/matcher.ts";
 import { hasWildCard } from "./matching/wild_card.ts";
 import type { Parts } from "./parts.ts";
@@ -18,7 +19,7 @@ async function studiesOfPatient(db: Queryable, identifier: DataSet): Promise<Sql
     return (study: Attributes) => !test || test(splitValues(study[keyword]));
   });
   const studies = await db.query<{ id: number; attributes: string }>(sql`
-    select id, attributes from studies where patient_id = ${identifier.text("PatientID")}`);
+    select id, attributes from studies where patient_id = ${indexText(identifier.text("PatientID"))}`);
   const ids = studies.filter(({ attributes }) => tests.every((test) => test(JSON.parse(attributes)))).map((
     { id },
   ) => id);
@@ -49,7 +50,9 @@ export async function selection(db: Queryable, { identifier, level }: Query): Pr
   );
   for (const [keyword, column] of PATIENT_COLUMNS) {
     const value = identifier.text(keyword);
-    if (value && !hasWildCard(value)) conditions.push(sql`${column} = ${value === '""' ? "" : value}`);
+    if (value && !hasWildCard(value)) {
+      conditions.push(sql`${column} = ${value === '""' ? "" : indexText(value)}`);
+    }
   }
   if (level === "PATIENT") conditions.push(await studiesOfPatient(db, identifier));
   return sql.join(conditions, sql` and `);

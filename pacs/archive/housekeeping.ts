@@ -1,0 +1,83 @@
+import type { Ingest } from "./ingest.ts";
+import type { Parts } from "./parts.ts";
+import { findUnknownSegments, recoverSegment } from "./recovery.ts";
+import { LEASE_TIME, type Segments } from "./segments.ts";
+import { emptyTrash } from "./trash.ts";
+
+const ROUNDS_IN_A_LEASE = 5;
+const MOST_ROUNDS_SKIPPED = 200;
+
+/** Brings files and index back in step: at the start, and from then on after each failure, here or on another node. */
+export class Housekeeping implements AsyncDisposable {
+  #parts: Parts;
+  #ingest: Ingest;
+  #segments: Segments;
+  #stopping = new AbortController();
+  #timer: ReturnType<typeof setInterval>;
+  #tending: Promise<void> | undefined;
+  #cleaning: Promise<void> | undefined;
+  /** Chores that have failed, each of which waits twice as long as the last time. */
+  #failed = new Map<string, { pause: number; left: number }>();
+
+  constructor(
+    parts: Parts,
+    { ingest, segments, leaseTime = LEASE_TIME }: { ingest: Ingest; segments: Segments; leaseTime?: number },
+  ) {
+    this.#parts = parts;
+    this.#ingest = ingest;
+    this.#segments = segments;
+    // Apart, so that a long recovery does not cost the leases. While the index is away, stores and searches say so.
+    this.#timer = setInterval(() => {
+      this.#tending ??= segments.tend().catch(() => {}).finally(() => this.#tending = undefined);
+      this.#cleaning ??= this.#clean().catch(() => {}).finally(() => this.#cleaning = undefined);
+    }, leaseTime / ROUNDS_IN_A_LEASE);
+    Deno.unrefTimer(Number(this.#timer));
+  }
+
+  /** Does what can be done now. Segments under another node's lease are left for later. */
+  async start(): Promise<void> {
+    this.#cleaning = findUnknownSegments(this.#parts).then(() => this.#clean());
+    await this.#cleaning.finally(() => this.#cleaning = undefined);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#stopping.abort();
+    await this.#cleaning;
+    clearInterval(this.#timer);
+    await Promise.all([this.#tending, this.#cleaning]);
+  }
+
+  async #clean(): Promise<void> {
+    const { signal } = this.#stopping;
+    const { log } = this.#parts;
+    const abandoned = await this.#segments.abandoned();
+    await this.#attempt("trash", "Cannot remove deleted files", () => emptyTrash(this.#parts, signal));
+    for (const prefix of abandoned) {
+      await this.#attempt(prefix, "Cannot recover all of a folder", async () => {
+        const counts = await this.#segments.takeOver(
+          prefix,
+          (segment) => recoverSegment(this.#parts, { segment, ingest: this.#ingest, signal }),
+        );
+        if (counts && counts.adopted + counts.removed > 0) {
+          log.info("Recovered what a failure or an unclean stop left", { folder: prefix, ...counts });
+        }
+      });
+    }
+  }
+
+  /** A failure is only logged: a full disk must not keep what is stored from being served. */
+  async #attempt(folder: string, problem: string, chore: () => Promise<void>): Promise<void> {
+    const { signal } = this.#stopping;
+    const failed = this.#failed.get(folder);
+    if (signal.aborted || (failed && --failed.left > 0)) return;
+    try {
+      await chore();
+      this.#failed.delete(folder);
+    } catch (error) {
+      if (signal.aborted) return;
+      const pause = Math.min(2 * (failed?.pause ?? 0.5), MOST_ROUNDS_SKIPPED);
+      this.#failed.set(folder, { pause, left: pause });
+      this.#parts.log.error(`${problem}; it will be tried again`, { folder, error });
+    }
+  }
+}

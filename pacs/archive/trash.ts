@@ -1,0 +1,62 @@
+import { type Sql, sql } from "@gantry/db";
+import { isDamage } from "./errors.ts";
+import type { Parts } from "./parts.ts";
+import { type Claim, commit, isShared } from "./write_lock.ts";
+
+// The table `trash` lists the files that are leaving `images/`. Recovery never takes one of them in.
+
+const PAGE_SIZE = 500;
+
+interface Leaving {
+  blob: string;
+  /** Where it is kept. Without one it is removed. */
+  destination: string | null;
+}
+
+async function takeOut({ db, blobs }: Parts, files: Leaving[]): Promise<void> {
+  for (const { blob, destination } of files) {
+    // If it is missing, an earlier attempt or another node has moved it.
+    if (destination) {
+      await blobs.move(blob, destination).catch((error) => isDamage(error) || Promise.reject(error));
+    }
+  }
+  await blobs.purge(files.filter(({ destination }) => !destination).map(({ blob }) => blob));
+  await commit(db, [sql`delete from trash where blob in (${sql.join(files.map(({ blob }) => blob))})`]);
+}
+
+/** Removes the files whose rows are gone. It may be cut short and run again, and on several nodes at once. */
+export async function emptyTrash(parts: Parts, signal?: AbortSignal): Promise<void> {
+  const failures: unknown[] = [];
+  for (let after = ""; !signal?.aborted;) {
+    const files = await parts.db.query<Leaving>(
+      sql`select blob, destination from trash where blob > ${after} order by blob limit ${PAGE_SIZE}`,
+    );
+    // One file that cannot be removed must not keep all those after it.
+    if (files.length) await takeOut(parts, files).catch((error) => failures.push(error));
+    if (files.length < PAGE_SIZE) break;
+    after = files.at(-1)!.blob;
+  }
+  if (failures.length) throw failures[0];
+}
+
+/**
+ * Removes a finished file that has no row, or moves it `to` another key, after `statements` are committed.
+ * A node can be paused between deciding and doing, while another takes the file in and acknowledges a resend of
+ * it. So where there are other nodes, the decision is committed first, under the claim.
+ */
+export async function discard(
+  parts: Parts,
+  blob: string,
+  { claim, to, statements = [] }: { claim: Claim; to?: string; statements?: Sql[] },
+): Promise<void> {
+  const { db, blobs } = parts;
+  if (isShared(db)) {
+    const listed = sql`insert into trash (blob, destination) values (${blob}, ${
+      to ?? null
+    }) on conflict do nothing`;
+    await commit(db, [...statements, listed], { claims: [claim] });
+    return await takeOut(parts, [{ blob, destination: to ?? null }]);
+  }
+  if (statements.length) await commit(db, statements);
+  await (to ? blobs.move(blob, to) : blobs.remove(blob));
+}
