@@ -7,6 +7,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { join } from "node:path";
 import { Readable } from "node:stream";
+// deno-lint-ignore no-import-prefix -- only tests need it, so it stays out of the package's dependencies
 import S3rver from "npm:@20minutes/s3rver@5.0.0";
 
 // Its continuation tokens are in DES, which the runtime has only as the same cipher thrice.
