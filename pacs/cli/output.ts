@@ -1,5 +1,6 @@
 import { AssociationError } from "../association/errors.ts";
 import { ServerError } from "../server/checks.ts";
+import { AccountError } from "../web/accounts.ts";
 
 export const Exit = { ok: 0, failed: 1, usage: 2, unreachable: 3, interrupted: 130 } as const;
 
@@ -71,6 +72,7 @@ export function reasonOf(error: unknown): string {
 export function exitCodeOf(error: unknown): number {
   if (error instanceof DOMException && error.name === "AbortError") return Exit.interrupted;
   if (error instanceof ServerError && error.code === "INVALID_SETTING") return Exit.usage;
+  if (error instanceof AccountError && error.code === "INVALID") return Exit.usage;
   return error instanceof AssociationError ? Exit.unreachable : Exit.failed;
 }
 

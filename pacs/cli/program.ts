@@ -4,6 +4,7 @@ import { DEFAULTS } from "../server/settings.ts";
 import { examples, withArchiveFlags } from "./program_parts.ts";
 import { addQueueCommands } from "./queue_program.ts";
 import { addServerCommands } from "./server_program.ts";
+import { addUserCommands } from "./user_program.ts";
 
 // Each command's code is loaded when it runs, so that none waits for another's.
 
@@ -137,6 +138,7 @@ export function createProgram(): Command {
       "\nExit codes: 0 done, 1 failed in whole or in part, 2 wrong usage, 3 no association, 130 interrupted.",
     );
   addServerCommands(program);
+  addUserCommands(program);
   addQueueCommands(program);
   addClientCommands(program);
   addFileCommands(program);

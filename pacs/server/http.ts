@@ -1,9 +1,9 @@
 import type { Address } from "@gantry/net";
 import type { Archive } from "../archive/archive.ts";
-import { createHandler } from "../web/handler.ts";
-import { errorResponse, HttpError } from "../web/http/errors.ts";
+import { serviceHandler } from "../web/handler.ts";
 import { isLoopback } from "../web/http/origins.ts";
-import type { HandlerOptions } from "../web/options.ts";
+import type { ServiceOptions } from "../web/options.ts";
+import { addressMatcher } from "./addresses.ts";
 
 export interface HttpListener {
   address: Address;
@@ -11,30 +11,36 @@ export interface HttpListener {
   close(timeout: number): Promise<void>;
 }
 
-const NO_LOGINS =
-  "Only /health is served on an address beyond loopback, because the archive has no logins; " +
-  "start it with --http-host 127.0.0.1 and open the page on its own machine";
+export interface HttpOptions extends ServiceOptions, Address {
+  trustedProxies?: readonly string[];
+  https?: Deno.TlsCertifiedKeyPem;
+}
 
 /** How long clients have to take what is left, once no request is at work. */
 const LINGER = 250;
 
-export function listenHttp(archive: Archive, options: HandlerOptions & Address): HttpListener {
+export function listenHttp(
+  archive: Archive,
+  { trustedProxies = [], https, ...options }: HttpOptions,
+): HttpListener {
   const stopping = new AbortController();
   const cut = new AbortController();
   const overdue = Promise.withResolvers<void>();
-  const handler = createHandler(archive, { ...options, signal: stopping.signal });
+  const handler = serviceHandler(archive, {
+    ...options,
+    signal: stopping.signal,
+    isProxy: trustedProxies.length ? addressMatcher(trustedProxies) : undefined,
+    isExposed: () => !local,
+  });
   const running = new Set<Promise<unknown>>();
   const live = new WeakSet<Promise<unknown>>();
   const server: Deno.HttpServer<Deno.NetAddr> = Deno.serve(
-    { hostname: options.hostname, port: options.port, signal: cut.signal, onListen() {} },
-    async (request, { completed }) => {
-      if (stopping.signal.aborted) return errorResponse(new HttpError(503, "The archive is stopping"));
-      if (!local && URL.parse(request.url)?.pathname !== "/health") {
-        return errorResponse(new HttpError(403, NO_LOGINS));
-      }
-      const done: Promise<unknown> = completed.catch(() => {}).then(() => running.delete(done));
+    { hostname: options.hostname, port: options.port, ...https, signal: cut.signal, onListen() {} },
+    async (request, info) => {
+      if (stopping.signal.aborted) return await handler(request, info);
+      const done: Promise<unknown> = info.completed.catch(() => {}).then(() => running.delete(done));
       running.add(done);
-      const response = await handler(request);
+      const response = await handler(request, info);
       if (response.headers.get("content-type") === "text/event-stream") live.add(done);
       return response;
     },

@@ -6,6 +6,7 @@ import { callablePeers } from "./certificates.ts";
 import { openDepartment } from "./department.ts";
 import { queueGauges, startForwarding, type StudyStableCallback } from "./forwarding.ts";
 import { type HttpListener, listenHttp } from "./http.ts";
+import { httpsPair } from "./https.ts";
 import { cannotListen, invalidSetting } from "./checks.ts";
 import { listenDicom } from "./dicom.ts";
 import { archiveGauges, diskGauges, Metrics } from "./metrics.ts";
@@ -47,6 +48,7 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
   const settings = completeSettings(checkSettings(options, (key) => key));
   const { host, httpHost = host, httpPort, logFile, viewer } = settings;
   const peers = await callablePeers(settings);
+  const https = await httpsPair(settings);
   if (viewer) await checkViewer(viewer);
   await using stack = new AsyncDisposableStack();
   const log = options.log ??
@@ -85,6 +87,10 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
       ...shared,
       metrics: () => metrics.format(),
       onResponse: (summary) => metrics.httpRequest(summary),
+      peers: settings.peers.map(({ aeTitle, hostname }) =>
+        peers.find((peer) => peer.aeTitle === aeTitle) ?? { aeTitle, hostname }
+      ),
+      https,
       hostname: httpHost,
       port: httpPort,
       dicom: { aeTitle: settings.aet, ...dicom.address },

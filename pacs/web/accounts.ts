@@ -33,6 +33,7 @@ export class AccountError extends Error {
 export interface Accounts {
   /** Whether a user or a token exists. */
   any(): Promise<boolean>;
+  hasUsers(): Promise<boolean>;
   /** Whose credentials these are, if they are right. It throws `THROTTLED` after too many failures, or `BUSY`. */
   verify(credentials: Credentials, address: string | undefined): Promise<Identity | undefined>;
 

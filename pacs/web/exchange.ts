@@ -45,7 +45,9 @@ export interface Exchange {
 
 const MAX_VIA_LENGTH = 200;
 
-export function openExchange(start: Pick<Exchange, "service" | "request" | "url" | "path" | "who">): Exchange {
+export function openExchange(
+  start: Pick<Exchange, "service" | "request" | "url" | "path" | "who">,
+): Exchange {
   const { service, request, path, who } = start;
   let holds = 0;
   const exchange: Exchange = {

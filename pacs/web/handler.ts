@@ -1,16 +1,20 @@
 import { consoleWriter, createLogger } from "@gantry/logger";
 import type { Archive } from "../archive/archive.ts";
-import type { Exchange, Service } from "./exchange.ts";
+import { AccountError } from "./accounts.ts";
+import { type Exchange, openExchange, type Service } from "./exchange.ts";
 import { handleHealth } from "./health.ts";
+import { farEnd } from "./http/caller.ts";
 import { errorResponse, HttpError, quote, toHttpError } from "./http/errors.ts";
-import { isLoopback, OriginPolicy } from "./http/origins.ts";
+import { OriginPolicy } from "./http/origins.ts";
 import type { Action } from "./http/router.ts";
-import type { HandlerOptions } from "./options.ts";
+import type { HandlerOptions, ServiceOptions } from "./options.ts";
+import { isRole } from "./roles.ts";
 
-/** Answers a request, and never rejects. With `info`, a caller on another machine gets only `/health`. */
+/** Answers a request, and never rejects. `info` tells where it came from, as `Deno.serve` does. */
 export type Handler = (request: Request, info?: { remoteAddr: Deno.Addr }) => Promise<Response>;
 
 const MAX_URL_LENGTH = 32 << 10;
+const REFUSALS = new Set([401, 403, 413, 429, 503]);
 
 /** Each area is loaded by its first request, so that the archive starts quickly. */
 function lazy(load: () => Promise<Action>): Action {
@@ -22,7 +26,13 @@ const AREAS = new Map<string, Action>([
   ["dicom-web", lazy(async () => (await import("./dicomweb/routes.ts")).serveDicomWeb)],
   ["api", lazy(async () => (await import("./api/routes.ts")).serveApi)],
   ["viewer", lazy(async () => (await import("./viewer.ts")).serveViewer)],
+  ["metrics", lazy(async () => (await import("./metrics.ts")).serveMetrics)],
 ]);
+
+function areaOf(path: string): string {
+  const [, first] = path.split("/", 2);
+  return AREAS.has(first) || path === "/health" ? first : "page";
+}
 
 const page = lazy(async () => {
   const { servePage } = await import("./page/mod.ts");
@@ -35,7 +45,8 @@ const page = lazy(async () => {
 
 /**
  * Serves an archive: the page at `/`, DICOMweb under `/dicom-web`, the API under `/api`, and `/health`.
- * It has no login, so it answers only for loopback hosts and that of `publicUrl`.
+ * Without `authenticate` or `anonymousRole` it serves data only to callers on this machine. Pass it `info`: without
+ * that it can go only by the Host header, which a caller chooses.
  *
  * ```ts
  * import { createHandler, openArchive } from "@gantry/pacs";
@@ -50,20 +61,47 @@ const page = lazy(async () => {
  * ```
  */
 export function createHandler(archive: Archive, options: HandlerOptions = {}): Handler {
-  const policy = new OriginPolicy(options);
+  return serviceHandler(archive, options);
+}
+
+function serviceOf(archive: Archive, options: ServiceOptions): Service {
+  const { maxRequests = 1024, maxUploadMegabytes = 65_536, idleSeconds = 120, anonymousRole = "none" } =
+    options;
   const prefix = (options.prefix ?? "").replace(/\/$/, "");
   if (!/^(\/[\w~-][\w.~-]*)*$/.test(prefix)) {
     throw new RangeError(`Cannot use the prefix ${quote(prefix)}: give a path such as /pacs`);
   }
-  const service: Service = {
+  if (anonymousRole !== "none" && !isRole(anonymousRole)) {
+    throw new RangeError(
+      `Cannot use anonymousRole ${quote(`${anonymousRole}`)}: give none, read, write or admin`,
+    );
+  }
+  const limits = { maxRequests, maxUploadMegabytes, idleSeconds };
+  for (const [name, value] of Object.entries(limits)) {
+    // A timer cannot wait for longer than 24 days.
+    const max = name === "idleSeconds" ? 86_400 : Infinity;
+    if (!(value > 0 && value <= max)) {
+      throw new RangeError(`Cannot use ${name} ${value}: give a number above 0 and up to ${max}`);
+    }
+  }
+  return {
     ...options,
+    ...limits,
     archive,
     prefix,
     publicUrl: options.publicUrl && new URL(options.publicUrl).href.replace(/\/$/, ""),
     log: options.log ?? createLogger({ level: "warn", writers: [consoleWriter()] }),
+    running: 0,
   };
+}
 
-  function route(request: Request, address: Deno.Addr | undefined): Response | Promise<Response> {
+/** The same handler, with the options that only the archive's own server gives. */
+export function serviceHandler(archive: Archive, options: ServiceOptions): Handler {
+  const policy = new OriginPolicy(options);
+  const service = serviceOf(archive, options);
+  const { prefix = "", log } = service;
+
+  function open(request: Request, from: Deno.Addr | undefined): Exchange {
     if (request.url.length > MAX_URL_LENGTH) {
       throw new HttpError(414, `Cannot read the address: it passes ${MAX_URL_LENGTH} characters`);
     }
@@ -72,35 +110,55 @@ export function createHandler(archive: Archive, options: HandlerOptions = {}): H
     if (!`${url.pathname}/`.startsWith(`${prefix}/`)) {
       throw new HttpError(404, `There is nothing at ${quote(url.pathname)}`);
     }
-    const path = url.pathname.slice(prefix.length);
+    const { address, scheme } = farEnd(request, { from, isProxy: service.isProxy });
+    if (scheme) url.protocol = scheme;
+    return openExchange({ service, request, url, path: url.pathname.slice(prefix.length), who: { address } });
+  }
+
+  function route(exchange: Exchange): Response | Promise<Response> {
+    const { request, url, path } = exchange;
+    if (service.signal?.aborted) throw new HttpError(503, "The archive is stopping");
     if (path === "/health") return handleHealth(request, archive);
-    if (address && "hostname" in address && !isLoopback(address.hostname)) {
-      throw new HttpError(403, "Cannot serve another machine: the archive has no logins");
-    }
     policy.check(request, url);
     // The page's addresses are relative, and need the slash.
     if (path === "") return new Response(null, { status: 308, headers: { location: `${prefix}/` } });
-    const who = { address: address && "hostname" in address ? address.hostname : undefined };
-    const audit: Exchange["audit"] = (event, what) =>
-      service.audit?.({ event, who, via: `${request.method} ${path}`, what });
-    const exchange: Exchange = { service, request, url, path, params: {}, who, audit };
-    return policy.preflight(request) ?? (AREAS.get(path.split("/", 2)[1]) ?? page)(exchange);
+    return policy.preflight(request) ?? (AREAS.get(areaOf(path)) ?? page)(exchange);
   }
 
   return async (request, info) => {
+    const start = performance.now();
+    let exchange: Exchange | undefined;
     let response: Response;
+    let reason: string | undefined;
     try {
-      response = await route(request, info?.remoteAddr);
+      response = await route(exchange = open(request, info?.remoteAddr));
     } catch (error) {
       const refusal = toHttpError(error);
-      if (refusal.status >= 500 && refusal !== error) {
+      if (refusal.status >= 500 && refusal !== error && !(error instanceof AccountError)) {
         // The query may hold a patient's name.
-        service.log.error("A request failed", { path: URL.parse(request.url)?.pathname, error });
+        log.error("A request failed", { path: exchange?.url.pathname, error });
       }
+      reason = refusal.message;
       response = errorResponse(refusal);
     }
-    response.headers.set("x-content-type-options", "nosniff");
+    const { status, headers } = response;
+    headers.set("x-content-type-options", "nosniff");
     policy.share(request, response);
+    try {
+      const area = areaOf(exchange?.path ?? "");
+      if (exchange && area !== "health" && REFUSALS.has(status)) {
+        const name = exchange.who.user ? undefined : exchange.claimedName?.slice(0, 64);
+        exchange.audit("refuse", {
+          status,
+          reason,
+          name,
+          studyInstanceUid: exchange.params.study?.slice(0, 256),
+        });
+      }
+      service.onResponse?.({ area, status, milliseconds: performance.now() - start });
+    } catch (error) {
+      log.error("A callback of the handler failed", { error });
+    }
     return response;
   };
 }

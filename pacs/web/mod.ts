@@ -5,3 +5,5 @@
  */
 export { createHandler, type Handler } from "./handler.ts";
 export type { HandlerOptions } from "./options.ts";
+export type { Identity, Role } from "./roles.ts";
+export type { Actor, Audit, AuditEntry } from "../workflow/audit.ts";

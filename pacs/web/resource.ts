@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import type { Receipt } from "../archive/ingest.ts";
 import type { StoredInstance } from "../archive/stored_instance.ts";
 import { hasWildCard } from "../archive/matching/wild_card.ts";
 import { DataSet } from "../data/data_set.ts";
@@ -97,4 +98,10 @@ export async function onePatient(exchange: Exchange): Promise<Resource> {
     409,
     `The ${resource.name} stands under ${length} patients; choose one with ${keyword}`,
   );
+}
+
+export function auditStore({ audit }: Exchange, receipt: Receipt): Receipt {
+  const { studyInstanceUid, seriesInstanceUid, sopInstanceUid, outcome } = receipt;
+  audit("store", { studyInstanceUid, seriesInstanceUid, sopInstanceUid, outcome });
+  return receipt;
 }

@@ -83,6 +83,8 @@ export async function openAccounts(db: Database): Promise<Accounts> {
         sql`select name from account_users union all select name from account_tokens limit 1`,
       ),
 
+    hasUsers: async () => !!await lookUp("users", sql`select name from account_users limit 1`),
+
     async verify(credentials, address) {
       if ("token" in credentials) return await verifyToken(credentials.token, address);
       const user = await prove(credentials, address);

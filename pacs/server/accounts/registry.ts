@@ -12,7 +12,7 @@ export interface AccountRow {
   expires?: number | null;
 }
 
-type Registry = Omit<Accounts, "any" | "verify" | "logIn" | "resume" | "logOut">;
+type Registry = Omit<Accounts, "any" | "hasUsers" | "verify" | "logIn" | "resume" | "logOut">;
 
 function listed({ name, role, created, expires }: AccountRow): Token {
   return { name, role, created: new Date(created), ...expires ? { expires: new Date(expires) } : {} };

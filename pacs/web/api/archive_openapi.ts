@@ -17,7 +17,10 @@ import {
 
 const SCHEMAS = {
   Error: object({ error: described(text, "A sentence that names the cause.") }),
-  Peer: object({ aeTitle: text, hostname: text, port: count }),
+  Peer: object({ aeTitle: text, hostname: text }, {
+    port: described(count, "Absent for a peer that only calls."),
+    tls: described({ type: "boolean" }, "True if it is called over TLS."),
+  }),
   Statistics: object({
     studies: count,
     series: count,
@@ -76,7 +79,7 @@ const AFTER = inQuery("after", "The cursor of the last change that is known.", c
 
 const REFUSALS: Record<number, string> = {
   404: "There is no such peer, study or series.",
-  409: "The UID stands under several patients, and none was chosen.",
+  409: "The UID stands under several patients, and none was chosen; or the peer has no port.",
   502: "The peer cannot be reached, or refuses.",
 };
 
@@ -123,7 +126,7 @@ export const ARCHIVE_OPENAPI: Fragment = {
         summary: "Check a peer with C-ECHO",
         parameters: PEER,
         gives: json(object({ milliseconds: { type: "number" } })),
-        refusals: refusing(404, 502),
+        refusals: refusing(404, 409, 502),
       }),
     },
     "/peers/{aet}/send": {

@@ -1,4 +1,5 @@
 import type { Exchange } from "../exchange.ts";
+import { admit } from "../gate.ts";
 import { numberParameter, wholeNumber } from "../http/parameters.ts";
 import { HttpError } from "../http/errors.ts";
 import { jsonReply } from "../http/reply.ts";
@@ -7,6 +8,7 @@ export const MAX_CHANGES = 10_000;
 const MAX_STREAMS = 256;
 /** Proxies close a connection that is silent for a minute. */
 const HEARTBEAT = 20_000;
+const RECHECK = 500;
 
 export async function listChanges(exchange: Exchange): Promise<Response> {
   const { url, service } = exchange;
@@ -19,7 +21,8 @@ export async function listChanges(exchange: Exchange): Promise<Response> {
 let streams = 0;
 
 /** Server-sent events. A slow reader costs no memory: the next changes are read when it has taken the last. */
-export async function streamChanges({ request, url, service }: Exchange): Promise<Response> {
+export async function streamChanges(exchange: Exchange): Promise<Response> {
+  const { request, url, service } = exchange;
   const { archive, log } = service;
   const resumed = request.headers.get("last-event-id");
   // A browser that reconnects repeats the address, so the header counts first.
@@ -36,11 +39,20 @@ export async function streamChanges({ request, url, service }: Exchange): Promis
   const { signal } = ended;
   const changes = archive.watch({ after, signal })[Symbol.asyncIterator]();
   let close: () => void;
+  let admitted = Date.now();
+  /** A stream may outlast its login, and then ends. */
+  async function recheck(): Promise<void> {
+    if (Math.abs(Date.now() - admitted) < RECHECK) return;
+    await admit(exchange, "read", { passive: true }).then(() => admitted = Date.now(), close);
+  }
   const body = new ReadableStream<Uint8Array>({
     start(controller) {
       // The id lets a browser that has seen no event yet resume without a gap.
       controller.enqueue(encoder.encode(`retry: 2000\nid: ${after}\n\n`));
-      const beat = () => controller.desiredSize! > 0 && controller.enqueue(encoder.encode(":\n\n"));
+      async function beat(): Promise<void> {
+        await recheck();
+        if (!signal.aborted && controller.desiredSize! > 0) controller.enqueue(encoder.encode(":\n\n"));
+      }
       const heartbeat = setInterval(beat, HEARTBEAT);
       close = () => {
         if (!signal.aborted) controller.close();
@@ -58,6 +70,7 @@ export async function streamChanges({ request, url, service }: Exchange): Promis
     async pull(controller) {
       try {
         const { done, value } = await changes.next();
+        await recheck();
         if (done || signal.aborted) return close();
         controller.enqueue(encoder.encode(`id: ${value.cursor}\ndata: ${JSON.stringify(value)}\n\n`));
       } catch (error) {

@@ -1,5 +1,6 @@
 import { AssociationError } from "../../association/errors.ts";
 import { DicomClient } from "../../dimse/client.ts";
+import type { Peer } from "../../dimse/handlers.ts";
 import { DimseError } from "../../dimse/status.ts";
 import type { Exchange } from "../exchange.ts";
 import { HttpError, quote } from "../http/errors.ts";
@@ -8,6 +9,15 @@ import { jsonReply } from "../http/reply.ts";
 import { instancesOf, onePatient } from "../resource.ts";
 
 const ECHO_TIMEOUT = 10_000;
+
+/** Names each field, because a peer also holds keys and passwords. */
+export function shownPeer({ aeTitle, hostname, port, tls }: Partial<Peer>): object {
+  return { aeTitle, hostname, port, tls: tls ? true : undefined };
+}
+
+export function listPeers(exchange: Exchange): Response {
+  return jsonReply(exchange, exchange.service.peers?.map(shownPeer) ?? []);
+}
 
 /** Only a configured peer is ever called: a request cannot name an address. */
 async function withPeer<T>(
@@ -18,7 +28,11 @@ async function withPeer<T>(
   if (!peer) {
     throw new HttpError(404, `There is no peer ${quote(params.aet!)}; add it with --peer AET=HOST:PORT`);
   }
-  await using client = new DicomClient(peer, { callingAeTitle: service.dicom?.aeTitle });
+  const { port } = peer;
+  if (port === undefined) {
+    throw new HttpError(409, `Cannot call ${quote(peer.aeTitle)}: it has no port; give it one`);
+  }
+  await using client = new DicomClient({ ...peer, port }, { callingAeTitle: service.dicom?.aeTitle });
   const stop = () => client.close();
   service.signal?.addEventListener("abort", stop);
   try {
@@ -53,7 +67,9 @@ export function send(exchange: Exchange): Promise<Response> {
     if (order.issuerOfPatientId !== undefined) {
       url.searchParams.set("IssuerOfPatientID", order.issuerOfPatientId);
     }
-    const results = await client.store(await instancesOf(exchange, await onePatient(exchange)), { signal });
+    const instances = await instancesOf(exchange, await onePatient(exchange));
+    exchange.audit("send", { ...order, to: params.aet, instances: instances.length });
+    const results = await client.store(instances, { signal });
     const { success = [], warning = [], failure = [] } = Object.groupBy(results, ({ outcome }) => outcome);
     const counts = { completed: success.length, warning: warning.length, failed: failure.length };
     log[failure.length ? "warn" : "info"]("Study sent", {

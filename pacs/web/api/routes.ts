@@ -4,12 +4,14 @@ import type { Exchange } from "../exchange.ts";
 import { HttpError } from "../http/errors.ts";
 import { jsonReply } from "../http/reply.ts";
 import { type Action, router, type Routes } from "../http/router.ts";
-import { instancesOf, notFound, onePatient } from "../resource.ts";
+import { subjectOf } from "../http/run_route.ts";
+import { auditStore, instancesOf, notFound, onePatient } from "../resource.ts";
 import { VERSION } from "../version.ts";
 import { zipReply } from "../zip.ts";
+import { ACCOUNT_ROUTES } from "./account_routes.ts";
 import { listChanges, streamChanges } from "./changes.ts";
-import { OPENAPI } from "./openapi.ts";
-import { echo, send } from "./peers.ts";
+import { describeApi } from "./openapi.ts";
+import { echo, listPeers, send, shownPeer } from "./peers.ts";
 import { QUEUE_ROUTES } from "./queue.ts";
 
 async function statistics(exchange: Exchange): Promise<Response> {
@@ -17,7 +19,7 @@ async function statistics(exchange: Exchange): Promise<Response> {
   return jsonReply(exchange, {
     ...await archive.statistics(),
     version: VERSION,
-    dicom,
+    dicom: dicom && shownPeer(dicom),
     viewer: viewer !== undefined,
   });
 }
@@ -31,6 +33,7 @@ async function remove(exchange: Exchange): Promise<Response> {
   const resource = await onePatient(exchange);
   const instances = await archive.delete(resource.keys, { level: params.series ? "SERIES" : "STUDY" });
   if (instances === 0) throw notFound(resource);
+  exchange.audit("delete", { ...subjectOf(exchange), instances });
   log.info("Deleted", { studyInstanceUid: params.study, seriesInstanceUid: params.series, instances });
   return jsonReply(exchange, { instances });
 }
@@ -42,18 +45,22 @@ async function zip(exchange: Exchange): Promise<Response> {
 async function storeSample(exchange: Exchange): Promise<Response> {
   let studyInstanceUid;
   for (const slice of sampleStudy()) {
-    ({ studyInstanceUid } = await exchange.service.archive.store(await instanceFrom(slice)));
+    ({ studyInstanceUid } = auditStore(
+      exchange,
+      await exchange.service.archive.store(await instanceFrom(slice)),
+    ));
   }
   return jsonReply(exchange, { studyInstanceUid });
 }
 
 export const API_ROUTES: Routes = {
+  ...ACCOUNT_ROUTES,
   ...QUEUE_ROUTES,
   "GET /api/statistics": { needs: "read", audit: false, action: statistics },
   "GET /api/peers": {
     needs: "read",
     audit: false,
-    action: (exchange) => jsonReply(exchange, exchange.service.peers ?? []),
+    action: listPeers,
   },
   "POST /api/peers/{aet}/echo": { needs: "write", audit: false, action: echo },
   "POST /api/peers/{aet}/send": { needs: "write", audit: "send", action: send },
@@ -77,7 +84,7 @@ export const API_ROUTES: Routes = {
   "GET /api/openapi.json": {
     needs: "anyone",
     audit: false,
-    action: (exchange) => jsonReply(exchange, OPENAPI),
+    action: (exchange) => jsonReply(exchange, describeApi(API_ROUTES)),
   },
 };
 

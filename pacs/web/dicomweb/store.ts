@@ -11,11 +11,10 @@ import { HttpError, quote, toHttpError } from "../http/errors.ts";
 import { parseMediaType } from "../http/media_type.ts";
 import { MultipartReader } from "../http/multipart_reader.ts";
 import { readBody } from "../http/request_body.ts";
-import { namedResource } from "../resource.ts";
+import { auditStore, namedResource } from "../resource.ts";
 import { DICOM, OCTETS } from "./media_types.ts";
 import { type Failure, Reason, reportType, storeReport } from "./store_report.ts";
 
-const MAX_BODY_SIZE = 64 * 2 ** 30;
 const MAX_PARTS = 50_000;
 /** What is held while a data set's UIDs are looked for. */
 const MAX_LOOK_AHEAD = 16 << 20;
@@ -96,7 +95,7 @@ async function* storeBody(exchange: Exchange): AsyncGenerator<Receipt | Failure>
   const { request } = exchange;
   const type = request.headers.get("content-type") ?? "";
   const { name, parameters } = parseMediaType(type);
-  const body = readBody(request, MAX_BODY_SIZE);
+  const body = readBody(exchange, exchange.service.maxUploadMegabytes * 2 ** 20);
   if (name === DICOM) {
     await using reader = new ChunkReader(body);
     yield await storeFile(exchange, reader.take());
@@ -130,10 +129,17 @@ export async function store(exchange: Exchange): Promise<Response> {
   const type = reportType(exchange);
   const receipts: Receipt[] = [];
   const failures: Failure[] = [];
+  function fail(failure: Failure): void {
+    failures.push(failure);
+    exchange.audit("refuse", {
+      sopInstanceUid: failure.sopInstanceUid?.slice(0, 256),
+      reason: failure.comment,
+    });
+  }
   try {
     for await (const result of storeBody(exchange)) {
-      if ("outcome" in result) receipts.push(result);
-      else failures.push(result);
+      if ("outcome" in result) receipts.push(auditStore(exchange, result));
+      else fail(result);
     }
   } catch (error) {
     // What was stored before the request broke stays, and its sender is told so.
@@ -142,7 +148,7 @@ export async function store(exchange: Exchange): Promise<Response> {
     if (error.status === 413) {
       throw new HttpError(413, `${error.message}. Stored so far, and safe to send again: ${receipts.length}`);
     }
-    failures.push({ reason: Reason.processingFailure, comment: error.message });
+    fail({ reason: Reason.processingFailure, comment: error.message });
   }
   if (receipts.length + failures.length === 0) {
     throw new HttpError(400, "Cannot store anything: the body has no parts");

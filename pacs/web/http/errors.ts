@@ -1,6 +1,7 @@
 import { ArchiveError } from "../../archive/errors.ts";
 import { DicomError } from "../../data/errors.ts";
 import { PixelError, type PixelErrorCode } from "../../pixels/errors.ts";
+import { AccountError, type AccountErrorCode } from "../accounts.ts";
 
 /** A refusal. Its message goes to the client. */
 export class HttpError extends Error {
@@ -28,9 +29,22 @@ const PIXEL_STATUS: Record<PixelErrorCode, number> = {
   CODEC_FAILED: 500,
 };
 
+const ACCOUNT_STATUS: Record<AccountErrorCode, number> = {
+  INVALID: 400,
+  NOT_FOUND: 404,
+  EXISTS: 409,
+  LAST_ADMIN: 409,
+  THROTTLED: 429,
+  BUSY: 503,
+};
+
 /** What to tell the client of any failure. What concerns paths and disks is for the log alone. */
 export function toHttpError(error: unknown): HttpError {
   if (error instanceof HttpError) return error;
+  if (error instanceof AccountError) {
+    const { code, message, retryAfter } = error;
+    return new HttpError(ACCOUNT_STATUS[code], message, retryAfter ? { "retry-after": `${retryAfter}` } : {});
+  }
   if (error instanceof PixelError) return new HttpError(PIXEL_STATUS[error.code], error.message);
   if (error instanceof DicomError && error.code === "INVALID_VALUE") return new HttpError(400, error.message);
   if (!(error instanceof ArchiveError)) return new HttpError(500, "The archive failed; see its log");

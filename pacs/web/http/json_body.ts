@@ -12,11 +12,11 @@ export function badBody(reason: string): HttpError {
 }
 
 /** A request's body, which must be JSON of at most `limit` bytes. */
-export async function readJson({ request }: Exchange, limit = MAX_JSON_SIZE): Promise<unknown> {
-  if (parseMediaType(request.headers.get("content-type") ?? "").name !== "application/json") {
+export async function readJson(exchange: Exchange, limit = MAX_JSON_SIZE): Promise<unknown> {
+  if (parseMediaType(exchange.request.headers.get("content-type") ?? "").name !== "application/json") {
     throw new HttpError(415, "Cannot read the request: its Content-Type must be application/json");
   }
-  const bytes = concat(await Array.fromAsync(readBody(request, limit)));
+  const bytes = concat(await Array.fromAsync(readBody(exchange, limit)));
   try {
     return JSON.parse(decodeTextFile(bytes));
   } catch {

@@ -1,5 +1,5 @@
-// Without a login, whatever a browser on this machine can be made to request is let in. So a request must name
-// a host of ours, which a rebound DNS name does not, and must not come from another site's page.
+// A browser adds its cookie or its remembered password to whatever another site's page makes it request, and on
+// a new archive needs neither. So a request must not come from such a page.
 import type { HandlerOptions } from "../options.ts";
 import { HttpError, quote } from "./errors.ts";
 
@@ -38,14 +38,6 @@ export class OriginPolicy {
 
   /** Throws unless the request may be served. */
   check({ headers, method }: Request, url: URL): void {
-    const { hostname } = url;
-    const local = hostname === "localhost" || hostname === "[::1]" || isLoopback(hostname);
-    if (!local && hostname !== this.#public?.hostname) {
-      throw new HttpError(
-        403,
-        `Cannot answer for the host ${quote(hostname)}: use localhost, or name a proxy with --public-url`,
-      );
-    }
     let origin = headers.get("origin");
     if (origin === null) {
       // An image or a script is fetched without an Origin. A link may be followed from anywhere.
@@ -53,9 +45,9 @@ export class OriginPolicy {
       if (method === "GET" && headers.get("sec-fetch-dest") === "document") return;
       origin = URL.parse(headers.get("referer") ?? "")?.origin ?? "null";
     }
-    if ((local && origin === url.origin) || origin === this.#public?.origin || this.#origins.has(origin)) {
-      return;
-    }
+    // A proxy may have ended TLS without saying so.
+    const own = [url.origin, `https://${url.host}`, this.#public?.origin];
+    if (own.includes(origin) || this.#origins.has(origin)) return;
     throw new HttpError(403, `Cannot answer a page from ${quote(origin)}: allow it with --origin`);
   }
 
@@ -65,7 +57,7 @@ export class OriginPolicy {
     return new Response(null, {
       status: 204,
       headers: {
-        "access-control-allow-methods": "GET, HEAD, POST, DELETE",
+        "access-control-allow-methods": "GET, HEAD, POST, PUT, PATCH, DELETE",
         "access-control-allow-headers": headers.get("access-control-request-headers") ?? "",
         "access-control-max-age": "7200",
       },
@@ -74,6 +66,12 @@ export class OriginPolicy {
 
   /** Lets an allowed site read a response, be it an error. */
   share(request: Request, { headers }: Response): void {
+    // Over plain HTTP a browser does not say that an image is for another site, but it heeds this.
+    const embedder = this.#origins.size > 0 && URL.parse(request.headers.get("referer") ?? "")?.origin;
+    headers.set(
+      "cross-origin-resource-policy",
+      embedder && this.#origins.has(embedder) ? "cross-origin" : "same-origin",
+    );
     if (this.#origins.size === 0) return;
     headers.append("vary", "Origin");
     const origin = request.headers.get("origin");
@@ -81,7 +79,7 @@ export class OriginPolicy {
     headers.set("access-control-allow-origin", origin);
     headers.set(
       "access-control-expose-headers",
-      "Content-Disposition, Content-Location, Content-Range, ETag, Warning, X-Total-Count",
+      "Content-Disposition, Content-Location, Content-Range, ETag, Retry-After, Warning, WWW-Authenticate, X-Total-Count",
     );
   }
 }

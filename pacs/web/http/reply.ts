@@ -3,6 +3,7 @@ import { concat, viewOf } from "../../data/bytes.ts";
 import type { Chunks } from "../../data/chunk_reader.ts";
 import type { Exchange } from "../exchange.ts";
 import { HttpError } from "./errors.ts";
+import { pacedBody } from "./paced_body.ts";
 
 type Fields = Record<string, string>;
 
@@ -36,7 +37,7 @@ async function* gathered(chunks: Chunks): AsyncGenerator<Uint8Array, void> {
  * early failure is an error response. A later one cuts the connection, so that no part passes for the whole.
  */
 export async function streamReply(
-  { service, path }: Exchange,
+  exchange: Exchange,
   chunks: Chunks,
   { status, headers: fields }: { status?: number; headers: Fields },
 ): Promise<Response> {
@@ -49,23 +50,11 @@ export async function streamReply(
   }
   const whole = length < HEAD_START;
   if (whole && length < CHUNK_SIZE) return new Response(concat(first) as BodyInit, { status, headers });
-  if (whole) headers["content-length"] = `${length}`;
-  const body = new ReadableStream<Uint8Array>({
-    start(controller) {
-      for (const piece of first.splice(0)) controller.enqueue(piece);
-      if (whole) controller.close();
-    },
-    async pull(controller) {
-      const { done, value } = await pieces.next().catch((error) => {
-        service.log.error("A reply was cut short", { path, error });
-        throw error;
-      });
-      if (done) controller.close();
-      else controller.enqueue(value);
-    },
-    cancel: async () => void await pieces.return(),
-  }, { highWaterMark: 0 });
-  return new Response(body, { status, headers });
+  if (!whole) return new Response(pacedBody(exchange, { first, rest: pieces }), { status, headers });
+  return new Response(ReadableStream.from(first), {
+    status,
+    headers: { ...headers, "content-length": `${length}` },
+  });
 }
 
 function acceptsGzip({ headers }: Request): boolean {

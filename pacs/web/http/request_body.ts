@@ -1,6 +1,6 @@
+import type { Exchange } from "../exchange.ts";
 import { HttpError } from "./errors.ts";
 
-const IDLE_SECONDS = 120;
 const MAX_CHUNKED_SIZE = 512 << 20;
 const MAX_SMALL_PIECES = 16_384;
 /** Deno's reads give up to 64 KiB. */
@@ -33,12 +33,15 @@ async function* limitChunked(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<
 }
 
 /** A request's body as it arrives. Every failure is an HttpError, and a cut body never looks whole. */
-export function readBody(request: Request, limit: number): AsyncGenerator<Uint8Array> {
-  const pieces = readPieces(request, limit);
-  return request.headers.has("transfer-encoding") ? limitChunked(pieces) : pieces;
+export function readBody(exchange: Exchange, limit: number): AsyncGenerator<Uint8Array> {
+  const pieces = readPieces(exchange, limit);
+  return exchange.request.headers.has("transfer-encoding") ? limitChunked(pieces) : pieces;
 }
 
-async function* readPieces(request: Request, limit: number): AsyncGenerator<Uint8Array> {
+async function* readPieces(
+  { request, service: { idleSeconds } }: Exchange,
+  limit: number,
+): AsyncGenerator<Uint8Array> {
   const tooLarge = () =>
     new HttpError(413, `Cannot take the request: its body passes the limit of ${limit} bytes`);
   if (Number(request.headers.get("content-length")) > limit) throw tooLarge();
@@ -51,8 +54,8 @@ async function* readPieces(request: Request, limit: number): AsyncGenerator<Uint
     for (let length = 0;;) {
       const { promise, resolve, reject } = Promise.withResolvers<ReadableStreamReadResult<Uint8Array>>();
       const timer = setTimeout(
-        () => reject(new HttpError(408, `Cannot read the request: nothing came for ${IDLE_SECONDS} seconds`)),
-        IDLE_SECONDS * 1000,
+        () => reject(new HttpError(408, `Cannot read the request: nothing came for ${idleSeconds} seconds`)),
+        idleSeconds * 1000,
       );
       reader.read().then(
         resolve,

@@ -2,6 +2,7 @@ import type { AuditEntry } from "../../workflow/audit.ts";
 import type { Exchange } from "../exchange.ts";
 import type { Role } from "../roles.ts";
 import { HttpError, quote } from "./errors.ts";
+import { runRoute } from "./run_route.ts";
 
 export type Action = (exchange: Exchange) => Response | Promise<Response>;
 
@@ -29,20 +30,21 @@ function decode(segment: string): string {
 
 /** One action that picks among many. A GET route answers HEAD too. */
 export function router(routes: Routes): Action {
-  const table = Object.entries(routes).map(([name, { action }]) => {
+  const table = Object.entries(routes).map(([name, route]) => {
     const [method, path] = name.split(" ");
     const source = path.replace(/\{(\w+)\.\.\.\}/, "(?<$1>[^]+)").replaceAll(".", "\\.")
       .replace(/\{(\w+)\}/g, "(?<$1>[^/]+)");
-    return { method, action, pattern: new RegExp(`^${source}/?$`) };
+    return { name, method, route, pattern: new RegExp(`^${source}/?$`) };
   });
   return (exchange) => {
     const { path, request } = exchange;
     const wanted = request.method === "HEAD" ? "GET" : request.method;
-    for (const { method, action, pattern } of table) {
+    for (const { name, method, route, pattern } of table) {
       const match = method === wanted && pattern.exec(path);
       if (!match) continue;
-      for (const name in match.groups) exchange.params[name] = decode(match.groups[name]);
-      return action(exchange);
+      exchange.route = name;
+      for (const key in match.groups) exchange.params[key] = decode(match.groups[key]);
+      return runRoute(exchange, route);
     }
     const allow = table.filter(({ pattern }) => pattern.test(path))
       .map(({ method }) => method === "GET" ? "GET, HEAD" : method).join(", ");
