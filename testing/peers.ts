@@ -25,6 +25,11 @@ export function corpusFolder(): string | undefined {
 const FACILITIES: Record<string, (name: string) => unknown> = {
   "corpus": corpusFolder,
   "linux": () => Deno.build.os === "linux",
+  // A network of its own, in which "every address" is still only loopback.
+  "own network": () =>
+    findProgram("unshare") && findProgram("ip") &&
+    new Deno.Command("unshare", { args: ["-rn", findProgram("ip")!, "link", "set", "lo", "up"] }).outputSync()
+      .success,
   // A file system that can be filled, in a namespace of its own.
   "small disk": () =>
     findProgram("unshare") &&

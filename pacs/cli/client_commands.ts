@@ -11,12 +11,13 @@ import { describeStatus, Status } from "../dimse/status.ts";
 import { safeName, saveFile } from "../files/save.ts";
 import { aeTitle, host, invalidSetting, wholeNumber } from "../server/checks.ts";
 import { peerAddress } from "../server/peer_settings.ts";
+import { type CredentialFlags, identityOf, tlsOf } from "./client_credentials.ts";
 import { dateSpans } from "./date_spans.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
 import { complain, count, Exit, interruption, print, printable, progress, report } from "./output.ts";
 
-interface ClientFlags {
+interface ClientFlags extends CredentialFlags {
   peer?: string;
   aet: string;
   host: string;
@@ -41,14 +42,15 @@ function peerOf(flags: ClientFlags): Peer {
   };
 }
 
-function clientOf(flags: QueryFlags): DicomClient {
+async function clientOf(flags: QueryFlags): Promise<DicomClient> {
   const { characterSet } = flags;
   characterSetOf(characterSet ?? "", (fault) => {
     if (!fault.includes("unknown")) return;
     throw invalidSetting("--character-set", characterSet, "give a term of DICOM, such as 'ISO_IR 144'");
   });
   const timeout = wholeNumber(1, 86_400)(flags.timeout, "--timeout") * 1000;
-  return new DicomClient(peerOf(flags), {
+  return new DicomClient({ ...peerOf(flags), tls: await tlsOf(flags) }, {
+    userIdentity: identityOf(flags),
     callingAeTitle: aeTitle(flags.callingAet, "--calling-aet"),
     characterSet,
     idleTimeout: timeout,
@@ -57,7 +59,7 @@ function clientOf(flags: QueryFlags): DicomClient {
 }
 
 export async function echo(flags: ClientFlags): Promise<void> {
-  await using client = clientOf(flags);
+  await using client = await clientOf(flags);
   const start = performance.now();
   const { aeTitle, hostname, port } = peerOf(flags);
   await client.echo();
@@ -69,7 +71,7 @@ export async function echo(flags: ClientFlags): Promise<void> {
 }
 
 export async function store(paths: string[], flags: ClientFlags): Promise<void> {
-  await using client = clientOf(flags);
+  await using client = await clientOf(flags);
   const intake = new Intake();
   const instances = [];
   for await (const instance of intake.instances(paths)) {
@@ -129,7 +131,7 @@ export async function find(keys: string[], flags: QueryFlags & { splitDays?: str
   const spans = flags.splitDays === undefined
     ? [undefined]
     : dateSpans(identifier.text("StudyDate"), wholeNumber(1, 36_500)(flags.splitDays, "--split-days"));
-  await using client = clientOf(flags);
+  await using client = await clientOf(flags);
   using stop = interruption();
   const rows: string[][] = [];
   let matches = 0;
@@ -205,7 +207,7 @@ function reportRetrieval(
 export async function move(keys: string[], flags: QueryFlags & { to: string }): Promise<void> {
   const identifier = retrievalKeys(keys);
   const destination = aeTitle(flags.to, "--to");
-  await using client = clientOf(flags);
+  await using client = await clientOf(flags);
   using stop = interruption();
   const result = await client.move(identifier, {
     level: flags.level,
@@ -219,7 +221,7 @@ export async function move(keys: string[], flags: QueryFlags & { to: string }): 
 
 export async function get(keys: string[], flags: QueryFlags & { out: string }): Promise<void> {
   const identifier = retrievalKeys(keys);
-  await using client = clientOf(flags);
+  await using client = await clientOf(flags);
   using stop = interruption();
   const result = await client.get(identifier, {
     level: flags.level,

@@ -23,6 +23,11 @@ function addClientCommands(program: Command): void {
       .addOption(new Option("--host <address>", "the peer's host").default(DEFAULTS.host, DEFAULTS.host))
       .option("--port <number>", "the peer's port", String(DEFAULTS.port))
       .option("--calling-aet <title>", "our own AE title", "GANTRY_CLI")
+      .option("--tls", "use TLS, as each of the next three does")
+      .option("--tls-ca <file>", "the authorities to trust, in place of the system's")
+      .option("--tls-cert <file>", "our certificate, if the peer asks for one")
+      .option("--tls-key <file>", "its key")
+      .option("--user <name>", "a user identity, whose password is in GANTRY_PASSWORD")
       .option("--timeout <seconds>", "how long the peer may be silent", "120")
       .option("--json", "print the result as JSON");
   const choice = (flag: string, description: string, choices: string[]) => {

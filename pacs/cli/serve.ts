@@ -1,8 +1,9 @@
 import { resolve } from "node:path";
 import type { Address } from "@gantry/net";
 import { loadSettings } from "../server/configuration.ts";
-import { DEFAULTS } from "../server/settings.ts";
-import { startServer } from "../server/start.ts";
+import { hideInAddress } from "../server/hide_secrets.ts";
+import { DEFAULTS, type Settings } from "../server/settings.ts";
+import { type ArchiveServer, startServer } from "../server/start.ts";
 import { isLoopback } from "../web/http/origins.ts";
 import { complain, onStopSignal, print, PROGRAM } from "./output.ts";
 
@@ -15,48 +16,79 @@ function reachable({ hostname }: Address): string {
   return /^(0\.0\.0\.0|::)$/.test(hostname) ? DEFAULTS.host : hostname;
 }
 
-export function whoMayConnect({ dicom, http }: { dicom: Address; http: Address }): string[] {
-  if (isLoopback(dicom.hostname) && isLoopback(http.hostname)) {
-    return ["Only this machine can connect; --host 0.0.0.0 --http-host 127.0.0.1 lets devices in."];
+type Listeners = Pick<ArchiveServer, "dicom" | "dicomTls" | "http">;
+
+export function whoMayConnect(settings: Settings, { dicom, http }: Listeners): string[] {
+  const { trustedProxies, publicUrl, strangerRights, requireIdentity, anonymousRole, httpsCert } = settings;
+  const dicomExposed = !isLoopback(dicom.hostname) || trustedProxies.length > 0;
+  const httpExposed = !isLoopback(http.hostname) || trustedProxies.length > 0 || publicUrl !== undefined;
+  if (!dicomExposed && !httpExposed) {
+    return ["Only this machine can connect; --host 0.0.0.0 lets devices in."];
   }
+  const strangers = strangerRights ?? ["store"];
   return [
-    isLoopback(dicom.hostname)
+    !dicomExposed
       ? "Only this machine can connect with DICOM."
-      : "Anyone who reaches this address may store; only peers (--peer) may query and retrieve.",
-    isLoopback(http.hostname)
+      : requireIdentity
+      ? "DICOM callers need a user's password or token."
+      : strangers.length
+      ? `Anyone who reaches the DICOM port may ${
+        strangers.join(", ")
+      }; peers (--peer) have rights of their own.`
+      : "Only peers (--peer) can use DICOM.",
+    !httpExposed
       ? "The page, DICOMweb and the API are for this machine only."
-      : "The page, DICOMweb and the API are off, as they have no login; --http-host 127.0.0.1 serves them to this machine.",
+      : (anonymousRole ?? "none") === "none"
+      ? `The page, DICOMweb and the API need a login; \`${PROGRAM} user add\` makes one.`
+      : `Anyone who reaches the page, DICOMweb or the API has the role ${anonymousRole}.`,
+    ...isLoopback(http.hostname) || httpsCert
+      ? []
+      : ["HTTP is not encrypted; --https-cert and --https-key turn HTTPS on."],
+  ];
+}
+
+function banner(settings: Settings, server: Listeners): string[] {
+  const { dicom, dicomTls, http } = server;
+  const { aet, db, storage, tlsOnly } = settings;
+  const local = reachable(dicom);
+  const web = `${settings.httpsCert ? "https" : "http"}://${
+    hostAndPort({ ...http, hostname: reachable(http) })
+  }/`;
+  const address = (local === DEFAULTS.host ? "" : ` --host ${local}`) +
+    (dicom.port === DEFAULTS.port ? "" : ` --port ${dicom.port}`);
+  const trial = [
+    "Try, in another terminal:",
+    `  ${PROGRAM} sample && ${PROGRAM} store sample-study${address}`,
+    ...isLoopback(dicom.hostname) ? [`  ${PROGRAM} find${address}`] : [],
+  ];
+  return [
+    "Gantry is running.",
+    `  DICOM   ${aet} at ${hostAndPort(dicom)}`,
+    `  Page    ${web}`,
+    `  Web     ${web}dicom-web (DICOMweb)`,
+    ...dicomTls
+      ? [`  TLS     ${aet} at ${hostAndPort(dicomTls)}${tlsOnly ? ", the only DICOM port" : ""}`]
+      : [],
+    ...settings.viewer ? [`  Viewer  ${web}viewer/`] : [],
+    ...settings.publicUrl ? [`  Public  ${settings.publicUrl}`] : [],
+    `  Data    ${resolve(settings.data)}`,
+    ...db ? [`  Index   ${hideInAddress(db)}`] : [],
+    ...storage ? [`  Files   ${hideInAddress(storage)}`] : [],
+    ...settings.peers.map(({ aeTitle, hostname, port }) =>
+      `  Peer    ${aeTitle} at ${port ? hostAndPort({ hostname, port }) : hostname}`
+    ),
+    ...whoMayConnect(settings, server),
+    ...tlsOnly || settings.requireIdentity || settings.trustedProxies.length ? [] : trial,
   ];
 }
 
 export async function serve(flags: { config?: string }): Promise<void> {
   const settings = await loadSettings(flags);
   const server = await startServer(settings);
-  const { dicom, http } = server;
   const stopping = Promise.withResolvers<void>();
   using _signals = onStopSignal(stopping.resolve, () => server.close({ timeout: 0 }));
 
-  const local = reachable(dicom);
-  const web = `http://${hostAndPort({ ...http, hostname: reachable(http) })}/`;
-  const open = isLoopback(http.hostname);
-  const address = (local === DEFAULTS.host ? "" : ` --host ${local}`) +
-    (dicom.port === DEFAULTS.port ? "" : ` --port ${dicom.port}`);
-  print([
-    "Gantry is running.",
-    `  DICOM   ${settings.aet} at ${hostAndPort(dicom)}`,
-    open ? `  Page    ${web}` : `  Health  ${web}health`,
-    ...open ? [`  Web     ${web}dicom-web (DICOMweb)`] : [],
-    ...open && settings.viewer ? [`  Viewer  ${web}viewer/`] : [],
-    ...open && settings.publicUrl ? [`  Public  ${settings.publicUrl}`] : [],
-    `  Data    ${resolve(settings.data)}`,
-    ...settings.peers.map((one) =>
-      `  Peer    ${one.aeTitle} at ${one.port ? hostAndPort(one as Address) : one.hostname}`
-    ),
-    ...whoMayConnect(server),
-    "Try, in another terminal:",
-    `  ${PROGRAM} sample && ${PROGRAM} store sample-study${address}`,
-    ...isLoopback(dicom.hostname) ? [`  ${PROGRAM} find${address}`] : [],
-  ].join("\n"));
+  print(banner(settings, server).join("\n"));
 
   await stopping.promise;
   complain("Stopping: associations at work may finish. Signal again to abort them.");

@@ -116,7 +116,7 @@ export function record<T extends object>(
   const known = Object.keys(fields) as (keyof T & string)[];
   return (value, name) => {
     if (typeof value !== "object" || value === null || Array.isArray(value)) {
-      throw invalidSetting(name, value, `give an object with ${known.join(", ")}`);
+      throw new ServerError("INVALID_SETTING", `Cannot use ${name}: give an object with ${known.join(", ")}`);
     }
     checkKeys(value, { known, name });
     const given = value as T;

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { tempDir } from "#testing";
+import { cli } from "../testdata/gantry.ts";
 import { loadSettings } from "./configuration.ts";
+import { hideSecrets } from "./hide_secrets.ts";
 import { DEFAULTS } from "./settings.ts";
 
 async function load(contents, flags) {
@@ -63,4 +65,50 @@ Deno.test("what is wrong is named, with its place or the nearest valid key", asy
       ["", /--http-port "x"/, { httpPort: "x" }],
     ]
   ) await assert.rejects(load(contents, flags), { code: "INVALID_SETTING", message });
+});
+
+Deno.test("peers, rights and switches read the same from a variable as from the file", async () => {
+  const peers = [{ aeTitle: "CT", hostname: "::1", rights: ["store"], addresses: ["192.0.2.0/24"] }];
+  const variables = {
+    GANTRY_PEERS: JSON.stringify(peers),
+    GANTRY_STRANGER_RIGHTS: "store, Query",
+    GANTRY_CHECK_CALLED_AET: "1",
+  };
+  const { stdout } = await cli(["config"], { env: variables });
+  const { data: _, ...fromFile } = await load(
+    JSON.stringify({ peers, strangerRights: ["store", "query"], checkCalledAet: true }),
+  );
+  assert.deepEqual(JSON.parse(stdout), { ...fromFile, data: DEFAULTS.data });
+});
+
+Deno.test("no secret is printed, by `gantry config` or in a complaint", async () => {
+  const secrets = {
+    db: "postgres://gantry:hunter2@/x#hunter2@db.test/pacs?sslmode=require&password=hunter2",
+    storage: "s3://key:hunter2@bucket/images?region=eu-west-1",
+    webhook: "https://chat.test/hooks/hunter2?key=hunter2",
+    webhookSecret: "hunter2",
+    webPeers: [
+      { name: "a", url: "https://a.test/", token: "hunter2", headers: { "X-Key": "hunter2" } },
+      { name: "b", url: "https://b.test/", user: "gantry", password: "hunter2" },
+    ],
+  };
+  const shown = JSON.stringify(hideSecrets(await load(JSON.stringify(secrets))));
+  assert.doesNotMatch(shown, /hunter2/);
+  assert.match(shown, /gantry:\*\*\*@db.test\/pacs\?sslmode=require.*region=eu-west-1.*chat.test/);
+  const { stdout } = await cli(["config", "--json"], { env: { GANTRY_DB: secrets.db } });
+  assert.match(stdout, /"db":"postgres:\/\/gantry:\*\*\*@db.test/);
+  for (
+    const wrong of [
+      { db: "mysql://gantry:hunter2@db.test" },
+      { webhook: "chat.test/hunter2" },
+      { webhookSecret: ["hunter2"] },
+      { webPeers: { token: "hunter2" } },
+      { webPeers: ["https://gantry:hunter2@a.test"] },
+    ]
+  ) {
+    await assert.rejects(
+      load(JSON.stringify(wrong)),
+      ({ code, message }) => code === "INVALID_SETTING" && !/hunter2/.test(message),
+    );
+  }
 });

@@ -22,14 +22,14 @@ export const keys = (values) =>
   Object.entries(values).flatMap(([keyword, value]) => ["-k", `${keyword}=${value}`]);
 
 /** Starts a server of DCMTK's, which prints nothing when it is ready, and so is asked until it answers. */
-export async function startPeer(aeTitle, commandFor) {
+export async function startPeer(aeTitle, commandFor, { tls } = {}) {
   const peer = { aeTitle, hostname: "127.0.0.1", port: freePort() };
   const program = startProcess(commandFor(peer.port).map(String), { env });
   let ended = false;
   program.status.then(() => ended = true);
   for (const deadline = Date.now() + 30_000;;) {
     try {
-      await using client = new DicomClient(peer);
+      await using client = new DicomClient({ ...peer, tls });
       await client.echo();
       return { peer, program, [Symbol.asyncDispose]: () => program.kill() };
     } catch (error) {

@@ -36,8 +36,8 @@ export async function gantry(options = {}) {
 }
 
 /** Runs the command line to its end. */
-export async function cli(args, options) {
-  await using program = startProcess(denoArgs(MAIN, args.map(String)), options);
+export async function cli(args, { wrap = (command) => command, ...options } = {}) {
+  await using program = startProcess(wrap(denoArgs(MAIN, args.map(String))), options);
   const { code } = await program.status;
   return { code, stdout: program.stdout, stderr: program.stderr };
 }
