@@ -72,7 +72,10 @@ function classify(error: unknown): [NetErrorCode, string] {
   // Deno's own TLS has error classes and no codes.
   if (error instanceof Deno.errors.UnexpectedEof) return RESET;
   if (error instanceof Deno.errors.InvalidData || /^ERR_(SSL|TLS|OSSL)_|CERT|^UNABLE_TO_/.test(code)) {
-    return ["TLS_FAILED", `TLS failed: ${line}`];
+    return [
+      "TLS_FAILED",
+      `TLS failed: ${/InvalidContentType/.test(line) ? "the peer does not speak TLS" : line}`,
+    ];
   }
   return ["IO_FAILED", line];
 }
