@@ -82,7 +82,10 @@ export class Claim {
       update jobs set claim = ${this.#token}, due = ${
       now + LEASE
     } where id in (select id from picked) returning *`);
-    return this.#rows.sort((a, b) => a.id - b.id).map(({ id, subject, payload, attempts }) => ({
+    // Those that have failed come last, where they cannot fail the batch for the others.
+    return this.#rows.sort((a, b) => a.attempts - b.attempts || a.id - b.id).map((
+      { id, subject, payload, attempts },
+    ) => ({
       subject,
       payload: JSON.parse(payload),
       attempts,
@@ -108,9 +111,8 @@ export class Claim {
   async settle(laneError?: string): Promise<void> {
     const now = this.#clock.now();
     const mine = sql`claim = ${this.#token}`;
-    const statements: Sql[] = [];
-    const done = [...this.#outcomes].filter(([, reason]) => reason === null).map(([id]) => id);
-    if (done.length) statements.push(sql`delete from jobs where ${mine} and id in (${sql.join(done)})`);
+    const statements = this.#removal();
+    const failures = statements.length ? 1 : this.#failures + 1;
     const open = this.#rows.find(({ id }) => !this.#outcomes.has(id));
     // A handler that does nothing would else be called again at once, without end.
     const blame = laneError ?? (this.#outcomes.size === 0 ? "The job was not attempted" : undefined);
@@ -126,7 +128,6 @@ export class Claim {
     }
     statements.push(sql`update jobs set claim = null, due = ${now} where ${mine}`);
     if (laneError !== undefined) {
-      const failures = done.length ? 1 : this.#failures + 1;
       statements.push(sql`
         insert into job_lanes (kind, lane, due, failures, error)
         values (${this.#lane.kind}, ${this.#lane.lane}, ${now + backOff(failures)}, ${failures}, ${laneError})
@@ -137,13 +138,18 @@ export class Claim {
 
   /** Ends work that was interrupted: what was done stays done, and nothing counts as a failure. */
   async release(): Promise<void> {
-    const done = [...this.#outcomes].filter(([, reason]) => reason === null).map(([id]) => id);
     await this.#db.batch([
-      ...done.length
-        ? [sql`delete from jobs where claim = ${this.#token} and id in (${sql.join(done)})`]
-        : [],
+      ...this.#removal(),
       sql`update jobs set claim = null, due = ${this.#clock.now()} where claim = ${this.#token}`,
       ...this.#failures ? [sql`update job_lanes set due = ${this.#clock.now()} where ${this.#inLane}`] : [],
     ]);
+  }
+
+  /** The statement that removes the jobs that are done, if any are. */
+  #removal(): Sql[] {
+    const done = [...this.#outcomes].filter(([, reason]) => reason === null).map(([id]) => id);
+    return done.length
+      ? [sql`delete from jobs where claim = ${this.#token} and id in (${sql.join(done)})`]
+      : [];
   }
 }

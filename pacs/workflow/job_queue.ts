@@ -37,6 +37,8 @@ export class JobQueue extends JobTable implements AsyncDisposable {
   #news = Promise.withResolvers<void>();
   #loop: Promise<void> | undefined;
   #stopped = false;
+  /** So that a full disk is logged once, and not at every poll. */
+  #unwritable = false;
 
   private constructor(db: Database, { log, clock = SYSTEM_CLOCK }: JobQueueOptions) {
     super(db, { clock });
@@ -177,9 +179,13 @@ export class JobQueue extends JobTable implements AsyncDisposable {
           });
         }
       }
+      this.#unwritable = false;
       return true;
     } catch (error) {
-      this.#log.error("Cannot update the queue; its jobs run again", { ...lane, error });
+      if (!this.#unwritable) {
+        this.#log.error("Cannot update the queue; its jobs run again", { ...lane, error });
+      }
+      this.#unwritable = true;
       return false;
     } finally {
       this.#interrupts.delete(interrupt);

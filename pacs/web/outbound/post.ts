@@ -26,7 +26,15 @@ export function basicAuthorization(user: string, password: string): string {
 function networkReason(error: unknown): string {
   const { message, cause } = error as Error;
   if (cause instanceof Error) return networkReason(cause);
-  return `${message}`.replace(/^.*\bhttps?:\/\/\S+ /s, "").replace(/ \(os error \d+\)/, "");
+  return `${message}`.replace(/^.*(client error \(\w+\):|\bhttps?:\/\/\S+) /s, "").replace(
+    / \(os error \d+\)/,
+    "",
+  );
+}
+
+/** Whether `post` failed because the other side hung up on the request, as some do on one that is too large. */
+export function wasCutOff(error: unknown): boolean {
+  return error instanceof Error && (error.message.includes("(SendRequest)") || wasCutOff(error.cause));
 }
 
 /** Gives any answer that may be about what was posted, and throws if the other side would take nothing at all. */

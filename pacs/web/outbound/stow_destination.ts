@@ -5,7 +5,7 @@ import { describeStatus } from "../../dimse/status.ts";
 import { type Delivery, type Destination, isOutOfResources } from "../../workflow/destination.ts";
 import { reasonOf } from "../../workflow/job_claim.ts";
 import { MultipartWriter } from "../http/multipart_writer.ts";
-import { type Answer, basicAuthorization, post } from "./post.ts";
+import { type Answer, basicAuthorization, post, wasCutOff } from "./post.ts";
 
 /** A DICOMweb server that images can be forwarded to. */
 export interface WebPeer {
@@ -37,15 +37,15 @@ function values(dataSet: unknown, tag: string): unknown[] {
   return Array.isArray(found) ? found : [];
 }
 
-/** What the Store Instances Response (PS3.18 I.1) says, by UID. */
-function readReport({ status, text }: Answer): Map<unknown, Omit<Delivery, "instance">> {
+/** What the Store Instances Response (PS3.18 I.1) says, by UID; `undefined` if the answer is none. */
+function readReport({ status, text }: Answer): Map<unknown, Omit<Delivery, "instance">> | undefined {
   const outcomes = new Map<unknown, Omit<Delivery, "instance">>();
   let report: unknown;
   try {
     // Some servers wrap it in a list.
     [report] = [JSON.parse(text)].flat();
   } catch {
-    return outcomes;
+    return undefined;
   }
   const uidOf = (item: unknown) => `${values(item, REFERENCED_SOP_INSTANCE_UID)[0]}`.replace(/[\0 ]+$/, "");
   // PS3.18 10.5.3: with any other status, nothing was stored.
@@ -110,21 +110,23 @@ export function stowDestination(peer: WebPeer, { idleTimeout }: { idleTimeout: n
       answer = await post(url.href, { name, headers, body: writer.chunks(parts), idleTimeout, signal });
     } catch (error) {
       if (unreadable) return [unreadable];
+      if (instances.length > 1 && wasCutOff(error)) return [];
       throw error;
     }
     if (unreadable) return [unreadable];
     const { status } = answer, outcomes = readReport(answer);
-    if (status < 300 && status !== 202 && outcomes.size === 0) {
+    if (status < 300 && !outcomes) {
       throw new Error(
-        `Cannot post to ${name}: it answered ${status} and listed no image as stored; check the address`,
+        `Cannot post to ${name}: it answered ${status} without a report in DICOM JSON; check the address`,
       );
     }
+    // Orthanc passes over an image that it cannot take, and answers 200.
     const unlisted = {
       failure: `The server answered ${status} and did not list it as stored`,
-      transient: status >= 500,
+      transient: status < 400 || status >= 500,
     };
     return instances.flatMap((instance) => {
-      const outcome = outcomes.get(instance.sopInstanceUid) ?? (instances.length === 1 && unlisted);
+      const outcome = outcomes?.get(instance.sopInstanceUid) ?? (instances.length === 1 && unlisted);
       return outcome ? [{ instance, ...outcome }] : [];
     });
   }
