@@ -2,10 +2,11 @@ import assert from "node:assert/strict";
 import { needs, tempDir } from "#testing";
 import { DataSet, instanceFrom, readDicom, toDicomJson, TransferSyntax, writeDicom } from "../data/mod.ts";
 import { openImage } from "../pixels/mod.ts";
+import { onBackends, onDatabases } from "../testdata/backends.ts";
 import { corpusBytes, corpusNames } from "../testdata/corpus.ts";
-import { counts, filesIn, image, instance } from "../testdata/images.ts";
-import { FolderStore } from "./folder_store.ts";
+import { counts, image, instance } from "../testdata/images.ts";
 import { openArchive } from "./mod.ts";
+import { openBlobStore } from "./open_blob_store.ts";
 
 const json = (dataSet) =>
   (({ FFFCFFFC: _, ...rest }) => rest)(
@@ -23,9 +24,8 @@ async function assertMetadata(archive, bytes, label) {
   await archive.delete({ StudyInstanceUID: studyInstanceUid });
 }
 
-Deno.test("metadata is complete whatever stands before, in and after the pixels", async () => {
-  using folder = tempDir();
-  await using archive = await openArchive(folder.path);
+onDatabases("metadata is complete whatever stands before, in and after the pixels", async (place) => {
+  await using archive = await place.open();
   for (
     const transferSyntax of [
       TransferSyntax.ImplicitVRLittleEndian,
@@ -57,9 +57,8 @@ needs("corpus")("the metadata of every public file is what the file holds", asyn
   ) await assertMetadata(archive, corpusBytes(name), name);
 });
 
-Deno.test("metadata and other keys need no file, and a frame is read from its place", async () => {
-  using folder = tempDir();
-  await using archive = await openArchive(folder.path);
+onBackends("metadata and other keys need no file, and a frame is read from its place", async (place) => {
+  await using archive = await place.open();
   await archive.store(
     await instance({
       KVP: 80,
@@ -74,14 +73,13 @@ Deno.test("metadata and other keys need no file, and a frame is read from its pl
     (await (await openImage(stored.file)).decodeFrame(1)).samples,
     new Uint16Array(1024).fill(0x0707),
   );
-  Deno.removeSync(`${folder.path}/images`, { recursive: true });
+  await place.files.remove((await place.files.list())[0]);
   const [{ dataSet }] = await Array.fromAsync(archive.metadata({ StudyInstanceUID: "1.2.3" }));
   assert.deepEqual([dataSet.get("KVP"), await archive.count(new DataSet({ KVP: 80 }))], [80, 1]);
 });
 
-Deno.test("a deletion frees the disk, spares the rest, and shows in the feed", async () => {
-  using folder = tempDir();
-  const archive = await openArchive(folder.path);
+onBackends("a deletion frees the disk, spares the rest, and shows in the feed", async (place) => {
+  const archive = await place.open();
   const watched = Array.fromAsync(archive.watch({ after: 0 }));
   const images = [{ SOPInstanceUID: "9.1" }, { SeriesInstanceUID: "1.2.3.2" }, {
     SeriesInstanceUID: "1.2.3.2",
@@ -97,7 +95,7 @@ Deno.test("a deletion frees the disk, spares the rest, and shows in the feed", a
     await archive.delete({ StudyInstanceUID: "1.2.3" }),
   ], [1, 0]);
   const [left] = await archive.retrieve({ PatientID: "P1" }, { level: "PATIENT" });
-  assert.deepEqual([await archive.statistics(), filesIn(`${folder.path}/images`).length], [{
+  assert.deepEqual([await archive.statistics(), (await place.files.list("images")).length], [{
     studies: 1,
     series: 1,
     instances: 1,
@@ -121,18 +119,20 @@ Deno.test("a deletion frees the disk, spares the rest, and shows in the feed", a
   assert.deepEqual(await watched, changes);
 });
 
-Deno.test("a deletion that was cut short is finished at the next start, and nothing comes back", async () => {
-  using folder = tempDir();
-  const { purge } = FolderStore.prototype;
-  const first = await openArchive(folder.path);
-  await first.store(await instance());
-  FolderStore.prototype.purge = () => Promise.reject(new Error("cut"));
-  try {
-    await assert.rejects(first.delete({ StudyInstanceUID: "1.2.3" }), { code: "STORAGE_FAILED" });
-  } finally {
-    FolderStore.prototype.purge = purge;
-    await first.close();
-  }
-  await using archive = await openArchive(folder.path);
-  assert.deepEqual([(await counts(archive)).instances, filesIn(`${folder.path}/images`)], [0, []]);
-});
+onBackends(
+  "a deletion that was cut short is finished at the next start, and nothing comes back",
+  async (place) => {
+    const { prototype } = (await openBlobStore(place.storage)).constructor, { purge } = prototype;
+    const first = await place.open();
+    await first.store(await instance());
+    prototype.purge = () => Promise.reject(new Error("cut"));
+    try {
+      await assert.rejects(first.delete({ StudyInstanceUID: "1.2.3" }), { code: "STORAGE_FAILED" });
+    } finally {
+      prototype.purge = purge;
+      await first.close();
+    }
+    await using archive = await place.open();
+    assert.deepEqual([(await counts(archive)).instances, await place.files.list("images")], [0, []]);
+  },
+);

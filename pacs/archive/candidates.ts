@@ -14,6 +14,8 @@ import { type Level, LEVELS } from "./record.ts";
 /** Below the number of values that SQLite binds. */
 const MAX_UIDS = 10_000;
 const PAGE_SIZE = 500;
+/** How many rows are sorted at a time, by their keys alone, when no index gives their order. */
+const RUN_SIZE = 50_000;
 
 export interface CandidateRow {
   /** Of the row at the level of the query; of the last study for a patient. */
@@ -28,6 +30,9 @@ export interface CandidateRow {
   image?: string;
   transfer_syntax?: string;
 }
+
+/** The place of a row in the order of a search. */
+type Key = Pick<CandidateRow, "id" | "moment">;
 
 function valuesOf(identifier: DataSet, keyword: Keyword): string[] {
   const key = identifier.element(keyword);
@@ -101,7 +106,7 @@ export interface Query {
 }
 
 /** The `from` and `where` of a query. */
-function sourceOf(query: Query): { source: Sql; conditions: Sql[] } {
+function sourceOf(query: Query): { tables: Sql; source: Sql; conditions: Sql[] } {
   const depth = LEVELS.indexOf(query.level);
   const conditions = [...studyConditions(query), ...lowerConditions(query)].filter((one) =>
     one !== undefined
@@ -109,11 +114,13 @@ function sourceOf(query: Query): { source: Sql; conditions: Sql[] } {
   // A patient is stood for by the study that came last.
   const onlyLast = sql`not exists (
     select 1 from studies o where o.patient_id = s.patient_id and o.patient = s.patient and o.id > s.id)`;
-  const source = sql`from studies s
+  const tables = sql`from studies s
     ${depth >= 2 ? sql`join series r on r.study_id = s.id` : sql``}
-    ${depth >= 3 ? sql`join instances i on i.series_id = r.id` : sql``}
-    where ${sql.join([depth === 0 ? onlyLast : sql`1 = 1`, ...conditions], sql` and `)}`;
-  return { source, conditions };
+    ${depth >= 3 ? sql`join instances i on i.series_id = r.id` : sql``}`;
+  const source = sql`${tables} where ${
+    sql.join([depth === 0 ? onlyLast : sql`1 = 1`, ...conditions], sql` and `)
+  }`;
+  return { tables, source, conditions };
 }
 
 export async function countCandidates(db: Database, query: Query): Promise<number> {
@@ -130,7 +137,7 @@ export async function* candidates(
   { offset = 0, limit = Infinity } = {},
 ): AsyncGenerator<CandidateRow[]> {
   const depth = LEVELS.indexOf(query.level);
-  const { source, conditions } = sourceOf(query);
+  const { tables, source, conditions } = sourceOf(query);
   const id = [sql`s.id`, sql`s.id`, sql`r.id`, sql`i.id`][depth];
   const columns = sql`${id} as id, s.id as study_id, s.moment, s.patient_id, s.patient, s.attributes as study
     ${depth >= 2 ? sql`, r.attributes as series, r.instance_count` : sql``}
@@ -140,17 +147,32 @@ export async function* candidates(
   const moment = walk ? sql`s.moment` : sql`s.moment || ''`;
   const arrival = walk ? id : sql`${id} + 0`;
   const order = depth < 2 ? sql`${moment} desc, s.id desc` : arrival;
-  const after = (row: CandidateRow) =>
+  const after = (row: Key) =>
     depth < 2 ? sql`and (${moment}, s.id) < (${row.moment}, ${row.id})` : sql`and ${arrival} > ${row.id}`;
 
   // Each page is a query of its own, so a slow reader holds nothing in the database.
-  let last: CandidateRow | undefined;
-  for (; limit > 0; limit -= PAGE_SIZE) {
-    const rows: CandidateRow[] = await db.query<CandidateRow>(sql`
-      select ${columns} ${source} ${last ? after(last) : sql``}
-      order by ${order} limit ${Math.min(limit, PAGE_SIZE)} offset ${last ? 0 : offset}`);
+  let last: Key | undefined;
+  const next = <T>(what: Sql, size: number) =>
+    db.query<T>(sql`
+      select ${what} ${source} ${last ? after(last) : sql``}
+      order by ${order} limit ${Math.min(limit, size)} offset ${last ? 0 : offset}`);
+  for (; limit > 0 && (walk || !last); limit -= PAGE_SIZE) {
+    const rows = await next<CandidateRow>(columns, PAGE_SIZE);
     if (rows.length) yield rows;
     if (rows.length < PAGE_SIZE) return;
     last = rows.at(-1);
+  }
+  // Sorting all the matches again for each page would take the square of their number.
+  for (; limit > 0; limit -= RUN_SIZE) {
+    const keys = await next<Key>(sql`${id} as id, s.moment`, RUN_SIZE);
+    for (let at = 0; at < keys.length; at += PAGE_SIZE) {
+      const ids = keys.slice(at, at + PAGE_SIZE).map((key) => key.id);
+      const rows = await db.query<CandidateRow>(
+        sql`select ${columns} ${tables} where ${id} in (${sql.join(ids)}) order by ${order}`,
+      );
+      if (rows.length) yield rows;
+    }
+    if (keys.length < RUN_SIZE) return;
+    last = keys.at(-1);
   }
 }

@@ -1,4 +1,4 @@
-import { type Database, sql } from "@gantry/db";
+import { type Database, DbError, sql } from "@gantry/db";
 
 /** Something that happened in the archive. */
 export interface Change {
@@ -26,9 +26,13 @@ interface ChangeRow {
 }
 
 /** Another process's changes are not announced here. */
-const POLL_INTERVAL = 2000;
+const POLL_INTERVAL = 1000;
 
-/** Reads the changes, each of which is written in the transaction that makes it. */
+function isOutage(error: unknown): boolean {
+  return error instanceof DbError && (error.code === "CONNECTION_LOST" || error.code === "CANNOT_CONNECT");
+}
+
+/** Reads the changes, each of which is written in the transaction that makes it, under the write lock. */
 export class ChangeFeed implements Disposable {
   #db: Database;
   #watchers = new Set<() => void>();
@@ -68,7 +72,9 @@ export class ChangeFeed implements Disposable {
       while (!this.#closed && !signal?.aborted) {
         // Made before the query, so that a change during it is not slept through.
         news = Promise.withResolvers();
-        const changes: Change[] = await this.read({ after });
+        const changes: Change[] = await this.read({ after }).catch((error) =>
+          isOutage(error) ? [] : Promise.reject(error)
+        );
         yield* changes;
         if (changes.length) after = changes.at(-1)!.cursor;
         else await news.promise;

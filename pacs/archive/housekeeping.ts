@@ -1,10 +1,11 @@
 import type { Ingest } from "./ingest.ts";
 import type { Parts } from "./parts.ts";
 import { findUnknownSegments, recoverSegment } from "./recovery.ts";
-import { LEASE_TIME, type Segments } from "./segments.ts";
+import type { Segments } from "./segments.ts";
 import { emptyTrash } from "./trash.ts";
 
-const ROUNDS_IN_A_LEASE = 5;
+/** A fifth of a lease. */
+const INTERVAL = 3000;
 const MOST_ROUNDS_SKIPPED = 200;
 
 /** Brings files and index back in step: at the start, and from then on after each failure, here or on another node. */
@@ -21,7 +22,7 @@ export class Housekeeping implements AsyncDisposable {
 
   constructor(
     parts: Parts,
-    { ingest, segments, leaseTime = LEASE_TIME }: { ingest: Ingest; segments: Segments; leaseTime?: number },
+    { ingest, segments, interval = INTERVAL }: { ingest: Ingest; segments: Segments; interval?: number },
   ) {
     this.#parts = parts;
     this.#ingest = ingest;
@@ -30,7 +31,7 @@ export class Housekeeping implements AsyncDisposable {
     this.#timer = setInterval(() => {
       this.#tending ??= segments.tend().catch(() => {}).finally(() => this.#tending = undefined);
       this.#cleaning ??= this.#clean().catch(() => {}).finally(() => this.#cleaning = undefined);
-    }, leaseTime / ROUNDS_IN_A_LEASE);
+    }, interval);
     Deno.unrefTimer(Number(this.#timer));
   }
 

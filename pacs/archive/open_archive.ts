@@ -36,6 +36,8 @@ export interface InnerOptions {
   hook?: HookSetUp;
   /** For how many milliseconds a node may be silent before others recover its segments. */
   leaseTime?: number;
+  /** How many milliseconds pass between rounds of housekeeping, which also renew the leases. */
+  interval?: number;
 }
 
 /** Starts an archive on parts that are open. `resources` holds them, and is emptied into the archive. */
@@ -43,7 +45,7 @@ export async function startArchive(
   stores: Omit<Parts, "feed" | "hook">,
   options: InnerOptions & { resources: AsyncDisposableStack; readOnly?: boolean; pairing?: Pairing },
 ): Promise<Archive> {
-  const { resources, readOnly, hook, leaseTime, pairing } = options;
+  const { resources, readOnly, hook, leaseTime, interval, pairing } = options;
   const { db } = stores;
   if (!readOnly) await applySchema(db, INDEX_SCHEMA);
   else if (!await checkSchema(db, INDEX_SCHEMA)) {
@@ -54,7 +56,7 @@ export async function startArchive(
   if (readOnly) return new OpenArchive(parts, { resources: resources.move() });
   const segments = resources.use(new Segments(parts, { leaseTime }));
   const ingest = resources.use(new Ingest(parts, segments));
-  await resources.use(new Housekeeping(parts, { ingest, segments, leaseTime })).start();
+  await resources.use(new Housekeeping(parts, { ingest, segments, interval })).start();
   return new OpenArchive(parts, { ingest, resources: resources.move() });
 }
 
@@ -66,7 +68,7 @@ export async function openWithDatabase(
   folder: string,
   options: ArchiveOptions & InnerOptions & { rebuild?: boolean },
 ): Promise<{ archive: Archive; db: Database }> {
-  const { readOnly = false, hook, leaseTime } = options;
+  const { readOnly } = options;
   const root = resolve(folder);
   await using resources = new AsyncDisposableStack();
   try {
@@ -82,7 +84,7 @@ export async function openWithDatabase(
     await pairing.checkStore();
     const db = resources.use(await connectIndex(root, options));
     if (options.db) await checkServer(db, log);
-    const archive = await startArchive({ db, blobs, log }, { resources, readOnly, hook, leaseTime, pairing });
+    const archive = await startArchive({ db, blobs, log }, { ...options, resources, pairing });
     return { archive, db };
   } catch (cause) {
     const action = `open the archive in ${root}`;

@@ -1,14 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { tempDir } from "#testing";
 import { DataSet, SopClass } from "../data/mod.ts";
+import { onDatabases } from "../testdata/backends.ts";
 import { counts, image, instance } from "../testdata/images.ts";
 import { compileQuery } from "./matching/matcher.ts";
-import { openArchive } from "./mod.ts";
 
-async function archiveOf(images) {
-  const stack = new AsyncDisposableStack();
-  const archive = stack.use(await openArchive(stack.use(tempDir()).path));
+async function archiveOf(place, images) {
+  const archive = await place.open();
   const receipts = await Promise.all(
     (await Promise.all(images.map((values) => instance(values)))).map((one) => archive.store(one)),
   );
@@ -19,7 +17,7 @@ async function archiveOf(images) {
     ).sort();
   const uids = async (level, keys) =>
     (await archive.retrieve(keys, { level })).map((one) => one.sopInstanceUid).sort();
-  return { archive, receipts, rows, uids, [Symbol.asyncDispose]: () => stack.disposeAsync() };
+  return { archive, receipts, rows, uids };
 }
 
 const CLINIC = [
@@ -42,8 +40,8 @@ const CLINIC = [
   },
 ];
 
-Deno.test("modalities, classes and counts are derived at every level", async () => {
-  await using clinic = await archiveOf(CLINIC);
+onDatabases("modalities, classes and counts are derived at every level", async (place) => {
+  const clinic = await archiveOf(place, CLINIC);
   assert.deepEqual(
     await clinic.rows("PATIENT", {
       PatientID: "P1",
@@ -79,15 +77,15 @@ Deno.test("modalities, classes and counts are derived at every level", async () 
   assert.deepEqual(await counts(clinic.archive), { studies: 3, series: 4, instances: 5, conflicts: 0 });
 });
 
-Deno.test("keys of a lower level select what contains them", async () => {
-  await using clinic = await archiveOf(CLINIC);
+onDatabases("keys of a lower level select what contains them", async (place) => {
+  const clinic = await archiveOf(place, CLINIC);
   for (const keys of [{ Modality: "SR" }, { SeriesInstanceUID: "1.1.2" }, { SOPInstanceUID: "9.3" }]) {
     assert.deepEqual(await clinic.rows("STUDY", { StudyInstanceUID: null, ...keys }), ["1.1|"]);
   }
 });
 
-Deno.test("keys that are not indexed are matched and returned from the files", async () => {
-  await using clinic = await archiveOf(CLINIC);
+onDatabases("keys that are not indexed are matched and returned from the files", async (place) => {
+  const clinic = await archiveOf(place, CLINIC);
   assert.deepEqual(await clinic.rows("IMAGE", { SOPInstanceUID: null, KVP: 80, SliceThickness: null }), [
     "9.2|80|",
   ]);
@@ -101,25 +99,28 @@ Deno.test("keys that are not indexed are matched and returned from the files", a
   ], ["Ж", ["ISO_IR 192"], []]);
 });
 
-Deno.test("an answer has its unique keys unasked, and declares a character set when it needs one", async () => {
-  await using clinic = await archiveOf(CLINIC);
-  const texts = async (keys, level) =>
-    [...(await Array.fromAsync(clinic.archive.find(keys, { level })))[0]].map((element) => element.text());
-  assert.deepEqual(await texts({ PatientName: "διον*" }, "IMAGE"), [
-    "ISO_IR 192",
-    "9.5",
-    "Διονυσιος",
-    "1.3",
-    "1.3.1",
-  ]);
-  assert.deepEqual(
-    await texts({ PatientID: CLINIC[4].PatientID, SpecificCharacterSet: "ISO_IR 100" }, "STUDY"),
-    [CLINIC[4].PatientID, "1.3"],
-  );
-});
+onDatabases(
+  "an answer has its unique keys unasked, and declares a character set when it needs one",
+  async (place) => {
+    const clinic = await archiveOf(place, CLINIC);
+    const texts = async (keys, level) =>
+      [...(await Array.fromAsync(clinic.archive.find(keys, { level })))[0]].map((element) => element.text());
+    assert.deepEqual(await texts({ PatientName: "διον*" }, "IMAGE"), [
+      "ISO_IR 192",
+      "9.5",
+      "Διονυσιος",
+      "1.3",
+      "1.3.1",
+    ]);
+    assert.deepEqual(
+      await texts({ PatientID: CLINIC[4].PatientID, SpecificCharacterSet: "ISO_IR 100" }, "STUDY"),
+      [CLINIC[4].PatientID, "1.3"],
+    );
+  },
+);
 
-Deno.test("two people who share an ID or a study UID are flagged, and never merged", async () => {
-  await using clinic = await archiveOf([{ SOPInstanceUID: "9.1", StudyInstanceUID: "1.1" }]);
+onDatabases("two people who share an ID or a study UID are flagged, and never merged", async (place) => {
+  const clinic = await archiveOf(place, [{ SOPInstanceUID: "9.1", StudyInstanceUID: "1.1" }]);
   const warnings = async (values) => (await clinic.archive.store(await instance(values))).warnings.join();
   assert.equal(
     await warnings({
@@ -151,30 +152,33 @@ Deno.test("two people who share an ID or a study UID are flagged, and never merg
   assert.deepEqual(await clinic.uids("PATIENT", { PatientID: "P1", PatientName: "Test^Two" }), ["9.3"]);
 });
 
-Deno.test("a retrieval goes by its unique keys, and a missing one never means everything", async () => {
-  await using clinic = await archiveOf(CLINIC);
-  assert.deepEqual(await clinic.uids("STUDY", { StudyInstanceUID: "1.2\\1.3" }), ["9.4", "9.5"]);
-  assert.deepEqual(await clinic.uids("SERIES", { StudyInstanceUID: "1.1", SeriesInstanceUID: "1.1.1" }), [
-    "9.1",
-    "9.2",
-  ]);
-  assert.deepEqual(await clinic.uids("IMAGE", { StudyInstanceUID: "1.2", SOPInstanceUID: "9.1" }), []);
-  for (
-    const [level, keys] of [["STUDY", { AccessionNumber: "A" }], ["STUDY", { StudyInstanceUID: "*" }], [
-      "SERIES",
-      { StudyInstanceUID: "1.1", SeriesInstanceUID: null },
-    ], ["PATIENT", { PatientID: "P?" }]]
-  ) {
-    await assert.rejects(clinic.uids(level, keys), {
-      code: "INVALID_QUERY",
-      message: RegExp(`^${level} level needs`),
-    });
-  }
-});
+onDatabases(
+  "a retrieval goes by its unique keys, and a missing one never means everything",
+  async (place) => {
+    const clinic = await archiveOf(place, CLINIC);
+    assert.deepEqual(await clinic.uids("STUDY", { StudyInstanceUID: "1.2\\1.3" }), ["9.4", "9.5"]);
+    assert.deepEqual(await clinic.uids("SERIES", { StudyInstanceUID: "1.1", SeriesInstanceUID: "1.1.1" }), [
+      "9.1",
+      "9.2",
+    ]);
+    assert.deepEqual(await clinic.uids("IMAGE", { StudyInstanceUID: "1.2", SOPInstanceUID: "9.1" }), []);
+    for (
+      const [level, keys] of [["STUDY", { AccessionNumber: "A" }], ["STUDY", { StudyInstanceUID: "*" }], [
+        "SERIES",
+        { StudyInstanceUID: "1.1", SeriesInstanceUID: null },
+      ], ["PATIENT", { PatientID: "P?" }]]
+    ) {
+      await assert.rejects(clinic.uids(level, keys), {
+        code: "INVALID_QUERY",
+        message: RegExp(`^${level} level needs`),
+      });
+    }
+  },
+);
 
-Deno.test("a list longer than a page comes whole, each match once", async () => {
+onDatabases("a list longer than a page comes whole, each match once", async (place) => {
   const uids = Array.from({ length: 1100 }, (_, i) => `1.${1000 + i}`);
-  await using large = await archiveOf([]);
+  const large = await archiveOf(place, []);
   for (let i = 0; i < uids.length; i += 50) {
     await Promise.all(
       uids.slice(i, i + 50).map(async (uid) =>
@@ -188,7 +192,7 @@ Deno.test("a list longer than a page comes whole, each match once", async () => 
   }
 });
 
-Deno.test("the index finds exactly what the matcher finds in the data sets", async () => {
+onDatabases("the index finds exactly what the matcher finds in the data sets", async (place) => {
   const text = (units, maxLength) => fc.string({ unit: fc.constantFrom(...units), maxLength });
   const date = fc.constantFrom("", "20200101", "2020.01.15", "202002", "20210101");
   const studies = Array.from(
@@ -203,7 +207,7 @@ Deno.test("the index finds exactly what the matcher finds in the data sets", asy
     ),
   )
     .map((values, i) => ({ ...values, StudyInstanceUID: `1.${i}` }));
-  await using all = await archiveOf(studies);
+  const all = await archiveOf(place, studies);
   const keys = fc.oneof(
     fc.record({ PatientName: text([..."aÉß^=*?\\"], 4) }),
     fc.record({ PatientID: text([..."aAé%*?\\"], 3) }),
@@ -225,7 +229,7 @@ Deno.test("the index finds exactly what the matcher finds in the data sets", asy
   );
 });
 
-Deno.test("pages of studies are newest first, miss none, and add up to the count", async () => {
+onDatabases("pages of studies are newest first, miss none, and add up to the count", async (place) => {
   const studies = Array.from(
     { length: 12 },
     (_, i) => ({
@@ -236,7 +240,7 @@ Deno.test("pages of studies are newest first, miss none, and add up to the count
       PatientName: i % 2 ? "Müller-Lüdenscheid^Anna" : "Other",
     }),
   );
-  await using all = await archiveOf([]);
+  const all = await archiveOf(place, []);
   for (const values of studies) await all.archive.store(await instance(values));
   const odd = [3, 9, 5, 11, 7, 1];
   for (

@@ -11,7 +11,7 @@ import { type Claim, commit, isShared } from "./write_lock.ts";
 
 export const IMAGES = "images";
 /** For how many milliseconds a node may be silent before others recover its segments. */
-export const LEASE_TIME = 15_000;
+const LEASE_TIME = 15_000;
 const SEGMENT_SIZE = 1000;
 const NOW = sql`(extract(epoch from clock_timestamp()) * 1000)::bigint`;
 

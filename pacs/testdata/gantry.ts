@@ -1,6 +1,7 @@
 import { createLogger, memoryWriter } from "@gantry/logger";
 import { denoArgs, startProcess, tempDir } from "#testing";
 import { DicomClient, startServer } from "../mod.ts";
+import { backendOptions } from "./backends.ts";
 
 const MAIN = new URL("../cli/main.ts", import.meta.url);
 
@@ -16,8 +17,10 @@ export function memoryLog() {
 /** An archive's server in this process, on a new folder, with a client for it. */
 export async function gantry(options = {}) {
   const stack = new AsyncDisposableStack(), folder = stack.use(tempDir()).path, { log, lines } = memoryLog();
+  // A test that names its own data folder may open it again, or have filled it.
+  const backend = options.data || options.db || options.storage ? {} : await backendOptions();
   const server = stack.use(
-    await startServer({ data: `${folder}/data`, port: 0, httpPort: 0, log, ...options }),
+    await startServer({ data: `${folder}/data`, port: 0, httpPort: 0, log, ...backend, ...options }),
   );
   const client = stack.use(
     new DicomClient({ aeTitle: "GANTRY", hostname: "127.0.0.1", port: server.dicom.port }),
@@ -28,6 +31,8 @@ export async function gantry(options = {}) {
     archive,
     client,
     folder,
+    /** The `db` and `storage` that GANTRY_BACKEND chose. */
+    backend,
     lines,
     port,
     at: ["127.0.0.1", port],
