@@ -19,8 +19,6 @@ export class ObjectWriter implements BlobWriter {
   /** The last of the chained parts. It never rejects; `#failure` holds what went wrong. */
   #sending: Promise<void> | undefined;
   #failure: Error | undefined;
-  /** Set once a request may have made the object, even if it seemed to fail. */
-  #finalKey: string | undefined;
   #committed = false;
 
   constructor(key: string, options: { client: S3Client; store: BlobStore; partSize: number }) {
@@ -57,7 +55,6 @@ export class ObjectWriter implements BlobWriter {
     if (this.#failure) throw this.#failure;
     try {
       await this.#upload?.complete();
-      this.#finalKey = key;
       if (this.#upload) await this.#store.move(this.#temporaryKey, key);
       else await this.#spool.send((body) => this.#client.send({ method: "PUT", key, body }));
     } catch (cause) {
@@ -75,8 +72,7 @@ export class ObjectWriter implements BlobWriter {
     try {
       await this.#upload?.abort();
       if (this.#parts > 0) await this.#store.remove(this.#temporaryKey);
-      if (this.#finalKey) await this.#store.remove(this.#finalKey);
-    } catch (cause) {
+      } catch (cause) {
       throw storageError("remove an unfinished file", cause);
     }
   }

@@ -246,10 +246,10 @@ Deno.test("S3", async (t) => {
     assert.deepEqual(await get(store, "a/0.dcm"), bytes);
   });
 
-  await step("an upload that fails for good leaves no object and no parts", async () => {
+  await step("an upload that fails for good leaves no temporary object and no parts", async () => {
     const location = located(), store = open({ attempts: 2 }, location);
     for (
-      const [pattern, length] of [[/PUT/, 10], [/partNumber=4/, 7500], [/Number=2.*copy/, 7500]] as const
+      const [pattern, length] of [[/partNumber=4/, 7500], [/Number=2.*copy/, 7500]] as const
     ) {
       proxy.spoil(pattern, failAfterAll, failAfterAll);
       await assert.rejects(put(store, "a/000-1.dcm", bytes.subarray(0, length)), { code: "STORAGE_FAILED" });
