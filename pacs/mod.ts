@@ -18,3 +18,12 @@ export type { ForwardRule, WebPeer } from "./server/forwarding_settings.ts";
 export { type Settings } from "./server/settings.ts";
 export { type ArchiveServer, type StartOptions, startServer } from "./server/start.ts";
 export type { StableStudy } from "./workflow/stable_studies.ts";
+export type { EntryStatus } from "./workflow/worklist/entry.ts";
+export { WorklistError, type WorklistErrorCode } from "./workflow/worklist/errors.ts";
+export type { PerformedStep, StepStatus } from "./workflow/worklist/progress.ts";
+export type {
+  ImportedEntry,
+  Worklist,
+  WorklistEntry,
+  WorklistListOptions,
+} from "./workflow/worklist/worklist.ts";

@@ -17,7 +17,7 @@ import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
 import { complain, count, Exit, interruption, print, printable, progress, report } from "./output.ts";
 
-interface ClientFlags extends CredentialFlags {
+export interface ClientFlags extends CredentialFlags {
   peer?: string;
   aet: string;
   host: string;
@@ -33,7 +33,7 @@ interface QueryFlags extends ClientFlags {
   characterSet?: string;
 }
 
-function peerOf(flags: ClientFlags): Peer {
+export function peerOf(flags: ClientFlags): Peer {
   if (flags.peer) return peerAddress(flags.peer, "--peer");
   return {
     aeTitle: aeTitle(flags.aet, "--aet"),
@@ -42,7 +42,7 @@ function peerOf(flags: ClientFlags): Peer {
   };
 }
 
-async function clientOf(flags: QueryFlags): Promise<DicomClient> {
+export async function clientOf(flags: QueryFlags): Promise<DicomClient> {
   const { characterSet } = flags;
   characterSetOf(characterSet ?? "", (fault) => {
     if (!fault.includes("unknown")) return;

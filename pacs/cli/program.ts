@@ -1,17 +1,19 @@
 import { Command, Option } from "commander";
 import manifest from "../deno.json" with { type: "json" };
 import { DEFAULTS } from "../server/settings.ts";
+import { addMaintenanceCommands } from "./maintenance_program.ts";
 import { examples, withArchiveFlags } from "./program_parts.ts";
 import { addQueueCommands } from "./queue_program.ts";
 import { addServerCommands } from "./server_program.ts";
 import { addUserCommands } from "./user_program.ts";
+import { addWorklistCommands } from "./worklist_program.ts";
 
 // Each command's code is loaded when it runs, so that none waits for another's.
 
 function addClientCommands(program: Command): void {
   const commands = () => import("./client_commands.ts");
-  const client = (name: string, description: string) =>
-    program.command(name).description(description)
+  const withClientFlags = (command: Command) =>
+    command
       .addOption(
         new Option("--peer <AET=HOST:PORT>", "the peer, in place of the next three").conflicts([
           "aet",
@@ -30,6 +32,8 @@ function addClientCommands(program: Command): void {
       .option("--user <name>", "a user identity, whose password is in GANTRY_PASSWORD")
       .option("--timeout <seconds>", "how long the peer may be silent", "120")
       .option("--json", "print the result as JSON");
+  const client = (name: string, description: string) =>
+    withClientFlags(program.command(name).description(description));
   const choice = (flag: string, description: string, choices: string[]) => {
     const option = new Option(flag, description).choices(choices);
     const check = option.parseArg!;
@@ -78,6 +82,7 @@ function addClientCommands(program: Command): void {
     .option("--out <folder>", "where to save them", ".")
     .addHelpText("after", examples("get PatientID=SAMPLE --out images"))
     .action(async (keys, flags) => await (await commands()).get(keys, flags));
+  addWorklistCommands(program, withClientFlags);
 }
 
 function addFileCommands(program: Command): void {
@@ -147,5 +152,6 @@ export function createProgram(): Command {
   addQueueCommands(program);
   addClientCommands(program);
   addFileCommands(program);
+  addMaintenanceCommands(program);
   return program;
 }

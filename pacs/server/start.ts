@@ -2,6 +2,9 @@ import { consoleWriter, createLogger, fileWriter, type Logger } from "@gantry/lo
 import type { Address } from "@gantry/net";
 import type { Archive } from "../archive/archive.ts";
 import type { AssociationSummary } from "../dimse/handlers.ts";
+import { CommitmentProvider } from "../workflow/commitment_provider.ts";
+import { PerformedSteps } from "../workflow/worklist/performed_steps.ts";
+import { type Worklist, worklistIn } from "../workflow/worklist/worklist.ts";
 import { callablePeers } from "./certificates.ts";
 import { openDepartment } from "./department.ts";
 import { queueGauges, startForwarding, type StudyStableCallback } from "./forwarding.ts";
@@ -13,6 +16,7 @@ import { archiveGauges, diskGauges, Metrics } from "./metrics.ts";
 import { family } from "./prometheus.ts";
 import { openAccounts } from "./accounts/accounts.ts";
 import { checkSettings, completeSettings, type Settings } from "./settings.ts";
+import { workflowHandlers } from "./workflow_handlers.ts";
 
 /** How to start the archive's server. */
 export interface StartOptions extends Partial<Settings> {
@@ -26,6 +30,8 @@ export interface StartOptions extends Partial<Settings> {
 export interface ArchiveServer extends AsyncDisposable {
   /** What it serves. */
   readonly archive: Archive;
+  /** What it answers Modality Worklist queries from. */
+  readonly worklist: Worklist;
   /** Where it listens for DICOM. */
   readonly dicom: Address;
   /** Where it listens for DICOM over TLS, if it does. With `tlsOnly`, `dicom` is the same. */
@@ -68,9 +74,14 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
   const accounts = await openAccounts(db);
   const metrics = new Metrics();
   const associations: AssociationSummary[] = [];
-  const shared = { peers, accounts, queue, audit: trail.record, log };
+  const worklist = worklistIn(db), performedSteps = new PerformedSteps(db);
+  const commitment = stack.use(
+    new CommitmentProvider(archive, { queue, aeTitle: settings.aet, peers, audit: trail.record, log }),
+  );
+  const workflow = workflowHandlers({ worklist, performedSteps, commitment });
+  const shared = { worklist, performedSteps, peers, accounts, queue, audit: trail.record, log };
   const dicom = stack.use(
-    await listenDicom(settings, { ...shared, archive, workflow: {}, metrics, associations }),
+    await listenDicom(settings, { ...shared, archive, workflow, metrics, associations }),
   );
   metrics.add(
     archiveGauges(archive),
@@ -109,6 +120,7 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
   }
   return {
     archive,
+    worklist,
     dicom: dicom.address,
     dicomTls: dicom.tlsAddress,
     http: http.address,

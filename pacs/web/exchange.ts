@@ -2,6 +2,8 @@ import type { Logger } from "@gantry/logger";
 import type { Archive } from "../archive/archive.ts";
 import type { Actor, AuditEntry } from "../workflow/audit.ts";
 import type { JobTable } from "../workflow/job_table.ts";
+import type { PerformedSteps } from "../workflow/worklist/performed_steps.ts";
+import type { Worklist } from "../workflow/worklist/worklist.ts";
 import type { Visitor } from "./gate.ts";
 import type { ServiceOptions } from "./options.ts";
 
@@ -11,6 +13,8 @@ export interface Service extends ServiceOptions {
   log: Logger;
   /** Only the archive's own server has one. */
   queue?: JobTable;
+  worklist?: Worklist;
+  performedSteps?: PerformedSteps;
   maxRequests: number;
   maxUploadMegabytes: number;
   idleSeconds: number;

@@ -4,11 +4,13 @@ import { ACCOUNT_OPENAPI } from "./account_openapi.ts";
 import { ARCHIVE_OPENAPI } from "./archive_openapi.ts";
 import type { Fragment, Schema } from "./openapi_parts.ts";
 import { QUEUE_OPENAPI } from "./queue_openapi.ts";
+import { WORKLIST_OPENAPI } from "./worklist_openapi.ts";
 
 const FRAGMENTS: Fragment[] = [
   ARCHIVE_OPENAPI,
   ACCOUNT_OPENAPI,
   QUEUE_OPENAPI,
+  WORKLIST_OPENAPI,
 ];
 
 const SECURITY_SCHEMES = {

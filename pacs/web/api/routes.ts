@@ -3,7 +3,7 @@ import { sampleStudy } from "../../data/sample_study.ts";
 import type { Exchange } from "../exchange.ts";
 import { HttpError } from "../http/errors.ts";
 import { jsonReply } from "../http/reply.ts";
-import { type Action, router, type Routes } from "../http/router.ts";
+import type { Routes } from "../http/router.ts";
 import { subjectOf } from "../http/run_route.ts";
 import { auditStore, instancesOf, notFound, onePatient } from "../resource.ts";
 import { VERSION } from "../version.ts";
@@ -13,6 +13,7 @@ import { listChanges, streamChanges } from "./changes.ts";
 import { describeApi } from "./openapi.ts";
 import { echo, listPeers, send, shownPeer } from "./peers.ts";
 import { QUEUE_ROUTES } from "./queue.ts";
+import { WORKLIST_ROUTES } from "./worklist.ts";
 
 async function statistics(exchange: Exchange): Promise<Response> {
   const { archive, dicom, viewer } = exchange.service;
@@ -56,6 +57,7 @@ async function storeSample(exchange: Exchange): Promise<Response> {
 export const API_ROUTES: Routes = {
   ...ACCOUNT_ROUTES,
   ...QUEUE_ROUTES,
+  ...WORKLIST_ROUTES,
   "GET /api/statistics": { needs: "read", audit: false, action: statistics },
   "GET /api/peers": {
     needs: "read",
@@ -87,5 +89,3 @@ export const API_ROUTES: Routes = {
     action: (exchange) => jsonReply(exchange, describeApi(API_ROUTES)),
   },
 };
-
-export const serveApi: Action = router(API_ROUTES);

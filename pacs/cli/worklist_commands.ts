@@ -1,0 +1,153 @@
+import { join } from "node:path";
+import { DataSet } from "../data/data_set.ts";
+import { decodeTextFile } from "../files/text_file.ts";
+import { belongsToStep, STEP_SEQUENCE } from "../workflow/worklist/entry.ts";
+import { WorklistError } from "../workflow/worklist/errors.ts";
+import { fromKeywords, toKeywords, withKeywords } from "../workflow/worklist/keywords.ts";
+import { auditedEntry, checkFileSize, worklistIn } from "../workflow/worklist/worklist.ts";
+import { type ArchiveFlags, openIndex } from "./index_access.ts";
+import { Intake } from "./intake.ts";
+import { parseKeys } from "./keys.ts";
+import { complain, count, Exit, interruption, progress, reasonOf, report } from "./output.ts";
+import { cell, COLUMNS, table } from "./worklist_table.ts";
+
+async function readFile(path: string): Promise<Uint8Array> {
+  checkFileSize((await Deno.stat(path)).size);
+  return await Deno.readFile(path);
+}
+
+async function attributesIn(path: string): Promise<DataSet> {
+  try {
+    const json = JSON.parse(decodeTextFile(await readFile(path)));
+    // As `--json` prints an entry.
+    return fromKeywords(json?.attributes ?? json);
+  } catch (cause) {
+    throw new Error(`${path}: ${reasonOf(cause).replace(`${path}: `, "")}`, { cause });
+  }
+}
+
+export async function add(
+  words: string[],
+  flags: ArchiveFlags & { file?: string; replace?: string },
+): Promise<void> {
+  const given = parseKeys(words);
+  const attributes = flags.file ? await attributesIn(flags.file) : new DataSet();
+  const [step] = attributes.get(STEP_SEQUENCE) ?? [];
+  for (const element of given) {
+    if (step && element.items === given.get(STEP_SEQUENCE) && element.items?.length) {
+      for (const inner of element.items[0]) step.add(inner);
+    } else attributes.add(element);
+    if (belongsToStep(element.tag)) step?.delete(element.tag);
+  }
+  await using index = await openIndex(flags, { create: flags.replace === undefined });
+  const worklist = worklistIn(index.db);
+  const outcome = flags.replace === undefined ? "created" : "replaced";
+  const entry =
+    await (flags.replace === undefined
+      ? worklist.add(attributes)
+      : worklist.replace(flags.replace, attributes));
+  index.audit({
+    event: "change",
+    via: "gantry worklist add",
+    what: { worklist: outcome, ...auditedEntry(entry) },
+  });
+  report(flags, {
+    data: withKeywords(entry),
+    words: `${outcome === "created" ? "Added" : "Replaced"} the entry ${entry.id}, of the study ${
+      entry.attributes.text("StudyInstanceUID")
+    }.`,
+  });
+}
+
+export async function list(words: string[], flags: ArchiveFlags & { all?: boolean }): Promise<void> {
+  const keys = parseKeys(words);
+  await using index = await openIndex(flags);
+  const entries = await worklistIn(index.db).list(keys, { closed: flags.all });
+  index.audit({ event: "query", via: "gantry worklist list", what: { keys: toKeywords(keys) } });
+  if (entries.length === 0 && !flags.json) return complain("Nothing matches.");
+  report(flags, {
+    data: entries.map(withKeywords),
+    words: table([
+      ["ID", "Status", ...Object.keys(COLUMNS)],
+      ...entries.map((
+        { id, status, attributes },
+      ) => [id, status, ...Object.values(COLUMNS).map((key) => cell(attributes, key))]),
+    ]),
+  });
+}
+
+export async function remove(ids: string[], flags: ArchiveFlags): Promise<void> {
+  await using index = await openIndex(flags);
+  let removed = 0;
+  for (const id of new Set(ids)) {
+    try {
+      const entry = await worklistIn(index.db).remove(id);
+      index.audit({
+        event: "change",
+        via: "gantry worklist remove",
+        what: { worklist: "removed", ...auditedEntry(entry) },
+      });
+      removed++;
+    } catch (error) {
+      if (!(error instanceof WorklistError)) throw error;
+      complain(error.message);
+      Deno.exitCode = Exit.failed;
+    }
+  }
+  report(flags, { data: { removed }, words: `Removed ${count(removed, "entry")}.` });
+}
+
+/** Each file that is named, and each `.wl` file below a folder. No link to a folder is followed there. */
+async function* filesIn(
+  paths: string[],
+  { intake, named }: { intake: Intake; named: boolean },
+): AsyncGenerator<{ path: string; bytes: Uint8Array }> {
+  for (const path of paths) {
+    try {
+      const isFolder = (await (named ? Deno.stat : Deno.lstat)(path)).isDirectory;
+      if (!isFolder) {
+        yield { path, bytes: await readFile(path) };
+        continue;
+      }
+      const all = await Array.fromAsync(Deno.readDir(path));
+      const wanted = all.filter(({ name, isDirectory }) => isDirectory || /\.wl$/i.test(name));
+      intake.skipped += all.length - wanted.length;
+      yield* filesIn(wanted.map(({ name }) => join(path, name)).sort(), { intake, named: false });
+    } catch (error) {
+      intake.fail(path, error);
+    }
+  }
+}
+
+export async function importFiles(paths: string[], flags: ArchiveFlags): Promise<void> {
+  await using index = await openIndex(flags, { create: true });
+  using stop = interruption();
+  const worklist = worklistIn(index.db), intake = new Intake();
+  const done = { created: 0, replaced: 0, unchanged: 0 };
+  for await (const { path, bytes } of filesIn(paths, { intake, named: true })) {
+    stop.signal.throwIfAborted();
+    try {
+      for (const { outcome, entry } of await worklist.import(bytes)) {
+        done[outcome]++;
+        if (outcome === "unchanged") continue;
+        index.audit({
+          event: "change",
+          via: "gantry worklist import",
+          what: { worklist: outcome, ...auditedEntry(entry) },
+        });
+      }
+    } catch (error) {
+      if (!(error instanceof WorklistError)) throw error;
+      intake.fail(path, error);
+    }
+    progress(`Imported ${count(done.created + done.replaced + done.unchanged, "entry")}`);
+  }
+  intake.finish(flags, {
+    done,
+    words: [
+      `Added ${count(done.created, "entry")}`,
+      `replaced ${done.replaced}`,
+      `${done.unchanged} unchanged`,
+    ],
+  });
+}
