@@ -18,7 +18,8 @@ async function api(web, path, method = "GET") {
 /** Asks for the lanes until they are as wanted; by default, until there is none. */
 async function lanes(web, wanted = (found) => found.length === 0) {
   for (const deadline = Date.now() + 60_000;;) {
-    const { body } = await api(web, "queue");
+    const { status, body } = await api(web, "queue");
+    assert.equal(status, 200);
     if (wanted(body)) return body;
     assert(Date.now() < deadline, JSON.stringify(body));
   }
@@ -69,12 +70,12 @@ needs("storescp")("every image arrives, though the target stops and the server i
 
 needs("openssl")("an image goes on by STOW-RS, and from there to a peer over TLS", async () => {
   using folder = tempDir();
-  const { ca, genuine } = certificates(), arrived = Promise.withResolvers();
+  const { ca, genuine } = certificates(), arrived = [];
   Deno.writeTextFileSync(`${folder.path}/ca.pem`, ca);
   await using end = await serveDicom({
     port: 0,
     tls: genuine["signed by the authority"],
-    store: async ({ dataSet }) => arrived.resolve(await bytesOf(dataSet)),
+    store: async ({ dataSet }) => void arrived.push(await bytesOf(dataSet)),
   });
   await using middle = await gantry({
     peers: [{ aeTitle: "END", ...end.address, tls: { ca: `${folder.path}/ca.pem` } }],
@@ -86,8 +87,8 @@ needs("openssl")("an image goes on by STOW-RS, and from there to a peer over TLS
   });
   const sent = await instance();
   await start.client.store([sent]);
-  assert.deepEqual(await arrived.promise, await bytesOf(sent.open()));
   await lanes(webOf(start)), await lanes(webOf(middle));
+  assert.deepEqual(arrived, [await bytesOf(sent.open())]);
 });
 
 Deno.test("refused images are listed, and retried or cancelled by the API and the command line", async () => {
