@@ -1,10 +1,13 @@
 import assert from "node:assert/strict";
 import { needs, tempDir } from "#testing";
+import { runToEnd } from "#testing/servers";
+import { certificates } from "#testing/tls";
 import { openArchive } from "../archive/mod.ts";
 import { writeDicom } from "../data/mod.ts";
+import { auditOf } from "../testdata/audit.ts";
 import { serve } from "../testdata/gantry.ts";
 import { filesIn, image } from "../testdata/images.ts";
-import { counting, rawConnection, refused, until, web } from "../web/testdata/web.ts";
+import { counting, DICOM_PARTS, multipart, rawConnection, refused, until, web } from "../web/testdata/web.ts";
 import { loadSettings } from "./configuration.ts";
 import { listenHttp } from "./http.ts";
 import { startServer } from "./start.ts";
@@ -21,7 +24,16 @@ async function beginUpload(site) {
   return connection;
 }
 
-Deno.test("beyond loopback only /health is served", async () => {
+async function beginDownload(site) {
+  const connection = await rawConnection(
+    site.server.http.port,
+    "GET /api/studies/1.2.3/zip HTTP/1.1\r\nHost: localhost\r\n\r\n",
+  );
+  await connection.read(new Uint8Array(1));
+  return connection;
+}
+
+Deno.test("beyond loopback only /health and the page are served without a login", async () => {
   const { serve } = Deno;
   using stack = new DisposableStack();
   stack.defer(() => Deno.serve = serve);
@@ -32,9 +44,11 @@ Deno.test("beyond loopback only /health is served", async () => {
   };
   await using site = await web({ httpHost: "0.0.0.0" });
   assert.deepEqual(await site.json("/health"), { status: "ok" });
-  for (const path of ["/", "/dicom-web/studies", "/api/statistics", "/health/../api/peers"]) {
-    await refused(site.get(path), 403, /no logins.*--http-host 127.0.0.1/);
+  assert.match(await (await site.get("/")).text(), /<title>Gantry/);
+  for (const path of ["/metrics", "/dicom-web/studies", "/api/statistics", "/health/../api/peers"]) {
+    await refused(site.get(path), 401, /no user exists yet.*gantry user add/);
   }
+  await refused(site.call("POST", "/api/users"), 401, /gantry user add/);
 });
 
 needs("linux")("HTTP follows --host unless --http-host is given, and the banner has the page", async () => {
@@ -83,16 +97,121 @@ Deno.test("a live stream that nobody reads does not hold up a stop", async () =>
 Deno.test("a stalled upload and a stalled download are cut when the time is up", async () => {
   await using site = await web({ drainSeconds: 3600 });
   await site.put({ PixelData: new Uint8Array(30 << 20) });
-  using download = await rawConnection(
-    site.server.http.port,
-    "GET /api/studies/1.2.3/zip HTTP/1.1\r\nHost: localhost\r\n\r\n",
-  );
-  await download.read(new Uint8Array(1));
+  using _download = await beginDownload(site);
   using _upload = await beginUpload(site);
   await Promise.all([site.server.close(), site.server.close({ timeout: 0 })]);
   assert.equal(filesIn(`${site.folder}/data/images`).length, 1);
   await using reopened = await openArchive(`${site.folder}/data`);
   assert.equal((await reopened.statistics()).instances, 1);
+});
+
+Deno.test("past maxRequests comes 503, until the request at work ends", async () => {
+  await using site = await web({ maxRequests: 1 });
+  await site.put({ SOPInstanceUID: "9", PixelData: new Uint8Array(30 << 20) });
+  const served = async () => (await site.call("HEAD", "/api/statistics")).ok;
+  for (const begin of [beginUpload, beginDownload]) {
+    {
+      using _busy = await begin(site);
+      const { headers } = await refused(site.get("/dicom-web/studies"), 503, /limit is 1 at once/);
+      assert.equal(headers.get("retry-after"), "1");
+      assert.deepEqual(await site.json("/health"), { status: "ok" });
+    }
+    await until(served);
+  }
+  for (const method of ["HEAD", "GET"]) {
+    const response = await site.call(method, "/api/studies/1.2.3/zip");
+    assert.equal(response.status, 200);
+    await response.arrayBuffer();
+    await until(served);
+  }
+  assert(
+    (await auditOf(`${site.folder}/data`)).some(({ event, what }) =>
+      event === "refuse" && what.status === 503
+    ),
+  );
+});
+
+Deno.test("a client that stops sending or reading loses its place after idleSeconds", async () => {
+  await using site = await web({ maxRequests: 2, idleSeconds: 1 });
+  await site.put({ SOPInstanceUID: "9", PixelData: new Uint8Array(30 << 20) });
+  using upload = await beginUpload(site);
+  const download = await beginDownload(site);
+  const answer = new Uint8Array(12);
+  await upload.read(answer);
+  assert.equal(new TextDecoder().decode(answer), "HTTP/1.1 408");
+  await until(() => /stopped taking its reply/.test(site.lines()));
+  using _first = await beginDownload(site);
+  assert.equal((await site.json("/api/statistics")).instances, 1);
+  assert((await new Response(download.readable).bytes()).length < 30 << 20);
+});
+
+Deno.test("past maxUploadMegabytes comes 413, and that and each failed part are audited", async () => {
+  await using site = await web({ maxUploadMegabytes: 1 });
+  const headers = { "content-type": `${DICOM_PARTS}; boundary=B` };
+  const post = (files) => site.call("POST", "/dicom-web/studies", { headers, body: multipart(files) });
+  await refused(post([new Uint8Array(1 << 20)]), 413, /limit of 1048576 bytes/);
+  const partly = await post([FILE, counting(500)]);
+  assert.equal(partly.status, 202, await partly.text());
+  const entries = (await auditOf(`${site.folder}/data`)).filter(({ via }) =>
+    via === "POST /dicom-web/studies"
+  );
+  assert.deepEqual(
+    entries.map(({ event, what: { status, outcome, reason } }) => [event, status ?? outcome ?? !!reason]),
+    [
+      ["refuse", 413],
+      ["store", "stored"],
+      ["refuse", true],
+    ],
+  );
+});
+
+needs("openssl", "curl")("HTTPS serves curl with a Secure cookie, and a bad pair is explained", async () => {
+  using folder = tempDir();
+  const { ca, genuine: { "signed by an intermediate": { cert, key } }, elsewhere } = certificates();
+  const file = (
+    name,
+    text,
+  ) => (Deno.writeTextFileSync(`${folder.path}/${name}`, text), `${folder.path}/${name}`);
+  const httpsCert = file("cert", `\ufeff${cert.replaceAll("\n", "\r\n")}`),
+    httpsKey = file("both", cert + key);
+  await using site = await web({ httpsCert, httpsKey });
+  const root = `https://127.0.0.1:${site.server.http.port}`, jar = `${folder.path}/jar`;
+  const curl = (path, ...more) =>
+    runToEnd([
+      "curl",
+      "-sSi",
+      "--noproxy",
+      "*",
+      "--cacert",
+      file("ca", ca),
+      "-b",
+      jar,
+      "-c",
+      jar,
+      root + path,
+      ...more,
+    ]);
+  const json = (
+    body,
+  ) => ["-H", "content-type: application/json", "-H", `origin: ${root}`, "-d", JSON.stringify(body)];
+  const login = { name: "ann", password: "a long password" };
+  await curl("/api/users", ...json({ ...login, role: "write" }));
+  assert.match(await curl("/dicom-web/studies"), /^HTTP\S+ 401/);
+  assert.match(await curl("/api/login", ...json(login)), /set-cookie: gantry_session=.*HttpOnly.*Secure/i);
+  await site.put();
+  assert((await curl("/dicom-web/studies", "-b", "other=1")).includes(`"${root}/dicom-web/studies/1.2.3"`));
+  assert.match(await curl("/api/me", "--http1.1"), /"user":"ann"/);
+
+  const broken = (kind) => file("broken", `-----BEGIN ${kind}-----\nAAAA\n-----END ${kind}-----\n`);
+  const start = (pair) => web({ httpsCert, httpsKey, ...pair });
+  await assert.rejects(
+    start({ httpsKey: file("other", elsewhere.key) }),
+    /httpsKey.*not the key of the first/,
+  );
+  await assert.rejects(start({ httpsKey: httpsCert }), /httpsKey.*no private key/);
+  await assert.rejects(start({ httpsKey: broken("ENCRYPTED PRIVATE KEY") }), /httpsKey.*passphrase/);
+  await assert.rejects(start({ httpsCert: broken("CERTIFICATE") }), /httpsCert.*no certificate/);
+  await assert.rejects(start({ httpsCert: `${folder.path}/none` }), /httpsCert.*no such file/);
 });
 
 Deno.test("the settings of HTTP are checked", async () => {

@@ -6,7 +6,7 @@ import { handleHealth } from "./health.ts";
 import { farEnd } from "./http/caller.ts";
 import { errorResponse, HttpError, quote, toHttpError } from "./http/errors.ts";
 import { OriginPolicy } from "./http/origins.ts";
-import type { Action } from "./http/router.ts";
+import { type Action, router, type Routes } from "./http/router.ts";
 import type { HandlerOptions, ServiceOptions } from "./options.ts";
 import { isRole } from "./roles.ts";
 
@@ -16,18 +16,21 @@ export type Handler = (request: Request, info?: { remoteAddr: Deno.Addr }) => Pr
 const MAX_URL_LENGTH = 32 << 10;
 const REFUSALS = new Set([401, 403, 413, 429, 503]);
 
+/** The routes under each first step of the path. All else is the page's files, and `/health`. */
+export const AREAS: Map<string, () => Promise<Routes>> = new Map([
+  ["dicom-web", async () => (await import("./dicomweb/routes.ts")).DICOMWEB_ROUTES],
+  ["api", async () => (await import("./api/routes.ts")).API_ROUTES],
+  ["viewer", async () => (await import("./viewer.ts")).VIEWER_ROUTES],
+  ["metrics", async () => (await import("./metrics.ts")).METRICS_ROUTES],
+]);
+
 /** Each area is loaded by its first request, so that the archive starts quickly. */
 function lazy(load: () => Promise<Action>): Action {
   let action: Action | undefined;
   return async (exchange) => await (action ??= await load())(exchange);
 }
 
-const AREAS = new Map<string, Action>([
-  ["dicom-web", lazy(async () => (await import("./dicomweb/routes.ts")).serveDicomWeb)],
-  ["api", lazy(async () => (await import("./api/routes.ts")).serveApi)],
-  ["viewer", lazy(async () => (await import("./viewer.ts")).serveViewer)],
-  ["metrics", lazy(async () => (await import("./metrics.ts")).serveMetrics)],
-]);
+const ROUTERS = new Map([...AREAS].map(([area, load]) => [area, lazy(async () => router(await load()))]));
 
 function areaOf(path: string): string {
   const [, first] = path.split("/", 2);
@@ -122,7 +125,7 @@ export function serviceHandler(archive: Archive, options: ServiceOptions): Handl
     policy.check(request, url);
     // The page's addresses are relative, and need the slash.
     if (path === "") return new Response(null, { status: 308, headers: { location: `${prefix}/` } });
-    return policy.preflight(request) ?? (AREAS.get(areaOf(path)) ?? page)(exchange);
+    return policy.preflight(request) ?? (ROUTERS.get(areaOf(path)) ?? page)(exchange);
   }
 
   return async (request, info) => {

@@ -1,13 +1,19 @@
 import assert from "node:assert/strict";
+import { memoryLog } from "../testdata/gantry.ts";
+import { farEnd } from "./http/caller.ts";
 import { createHandler } from "./mod.ts";
 import { refused, value, web } from "./testdata/web.ts";
 
 const VIEWER = "http://localhost:3000";
+const from = (hostname) => ({ remoteAddr: { transport: "tcp", hostname, port: 1 } });
 
 Deno.test("another site cannot use the archive through a browser", async () => {
   await using site = await web();
   await site.put();
-  const handler = createHandler(site.archive, { publicUrl: "https://pacs.example/archive" });
+  const handler = createHandler(site.archive, {
+    publicUrl: "https://pacs.example/archive",
+    anonymousRole: "admin",
+  });
   const ask = (url, headers, method) => handler(new Request(url, { headers, method }));
   for (const host of ["other.example", "localhost.other.example", "127.0.0.1.other.example:8042"]) {
     await refused(ask(`http://${host}/dicom-web/studies`), 403, /for the host/);
@@ -19,8 +25,6 @@ Deno.test("another site cannot use the archive through a browser", async () => {
   }
   const embedded = { "sec-fetch-site": "cross-site", "sec-fetch-dest": "image" };
   await refused(ask(`${own}/dicom-web/studies/1.2.3/thumbnail`, embedded), 403, /a page from/);
-  const remote = { remoteAddr: { transport: "tcp", hostname: "192.0.2.1", port: 1 } };
-  await refused(handler(new Request(`${own}/api/statistics`), remote), 403, /no logins/);
 
   for (
     const [root, headers] of [
@@ -31,7 +35,64 @@ Deno.test("another site cannot use the archive through a browser", async () => {
       ["http://pacs.example"],
     ]
   ) assert.equal((await (await ask(`${root}/api/statistics`, headers)).json()).instances, 1);
-  assert.equal((await handler(new Request("http://other.example/health"), remote)).status, 200);
+  assert.equal((await handler(new Request("http://other.example/health"), from("192.0.2.1"))).status, 200);
+});
+
+Deno.test("an embedded handler serves only this machine, unless it is told who may do what", async () => {
+  await using site = await web();
+  const ask = (options, { at = "127.0.0.1", host = "localhost", path = "/api/statistics", ...init } = {}) =>
+    createHandler(site.archive, { log: memoryLog().log, ...options })(
+      new Request(`http://${host}${path}`, init),
+      from(at),
+    );
+  assert.equal((await ask({}, { at: "::ffff:127.0.0.1" })).status, 200);
+  await refused(ask({}, { at: "192.0.2.1" }), 403, /no logins/);
+  await refused(ask({}, { host: "192.0.2.9" }), 403, /for the host/);
+  await refused(ask({ publicUrl: "https://pacs.example" }), 403, /no logins/);
+  await refused(ask({ isProxy: () => true }), 403, /no logins/);
+  assert.equal((await ask({ anonymousRole: "read" }, { at: "192.0.2.1", host: "192.0.2.9" })).status, 200);
+
+  const entries = [], responses = [];
+  const own = {
+    authenticate: ({ headers }) =>
+      headers.has("x-role") ? { user: "ann", role: headers.get("x-role") } : undefined,
+    audit: ({ event, who }) => entries.push([event, who.user, who.address]),
+    onResponse: ({ area, status }) => responses.push(`${area} ${status}`),
+  };
+  const as = (role, more) =>
+    ask(own, { at: "192.0.2.1", host: "pacs.example", headers: { "x-role": role }, ...more });
+  await refused(ask(own), 401, /log in/);
+  assert.equal((await as("read", { path: "/dicom-web/studies" })).status, 204);
+  await refused(as("read", { path: "/api/sample", method: "POST" }), 403, /needs the role write/);
+  await refused(as("root"), 500, /see its log/);
+  await refused(as("admin", { path: "/api/users" }), 404, /up to the program/);
+  await refused(as("read", { path: "/made-up" }), 404, /nothing/);
+  assert.deepEqual(entries, [["refuse", undefined, "127.0.0.1"], ["query", "ann", "192.0.2.1"], [
+    "refuse",
+    "ann",
+    "192.0.2.1",
+  ]]);
+  assert.deepEqual(responses, ["api 401", "dicom-web 204", "api 403", "api 500", "api 404", "page 404"]);
+  for (const options of [{ anonymousRole: "all" }, { maxRequests: 0 }, { idleSeconds: Infinity }]) {
+    assert.throws(() => createHandler(site.archive, options), RangeError);
+  }
+});
+
+Deno.test("X-Forwarded-For counts only as far as proxies are trusted", () => {
+  const isProxy = (address) => address.startsWith("10.");
+  for (
+    const [peer, header, wanted] of [
+      ["192.0.2.1", "198.51.100.1", "192.0.2.1"],
+      ["::ffff:10.0.0.1", "198.51.100.1", "198.51.100.1"],
+      ["10.0.0.1", "127.0.0.1, 198.51.100.1:4711, 10.0.0.2", "198.51.100.1"],
+      ["10.0.0.1", "[2001:DB8:0::1]:4711", "2001:db8::1"],
+      ["10.0.0.1", "198.51.100.1, unknown", "10.0.0.1"],
+      ["10.0.0.1", "", "10.0.0.1"],
+    ]
+  ) {
+    const request = new Request("http://localhost", { headers: { "x-forwarded-for": header } });
+    assert.equal(farEnd(request, { from: from(peer).remoteAddr, isProxy }).address, wanted);
+  }
 });
 
 Deno.test("a configured origin gets its preflight answered, and CORS headers on errors too", async () => {

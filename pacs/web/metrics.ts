@@ -1,6 +1,6 @@
 import type { Exchange } from "./exchange.ts";
 import { HttpError } from "./http/errors.ts";
-import { type Action, router, type Routes } from "./http/router.ts";
+import type { Routes } from "./http/router.ts";
 
 async function metrics({ service }: Exchange): Promise<Response> {
   if (!service.metrics) throw new HttpError(404, "There are no metrics");
@@ -12,5 +12,3 @@ async function metrics({ service }: Exchange): Promise<Response> {
 export const METRICS_ROUTES: Routes = {
   "GET /metrics": { needs: "read", audit: false, action: metrics },
 };
-
-export const serveMetrics: Action = router(METRICS_ROUTES);

@@ -6,7 +6,7 @@ import { extname, join } from "node:path";
 import type { Exchange } from "./exchange.ts";
 import { HttpError, quote } from "./http/errors.ts";
 import { notModified, streamReply } from "./http/reply.ts";
-import { type Action, router, type Routes } from "./http/router.ts";
+import type { Routes } from "./http/router.ts";
 import { VERSION } from "./version.ts";
 
 const TYPES: Record<string, string> = {
@@ -111,5 +111,3 @@ export const VIEWER_ROUTES: Routes = {
   "GET /viewer": { needs: "read", audit: false, action: serveRoot },
   "GET /viewer/{file...}": { needs: "read", audit: false, action: serveFile },
 };
-
-export const serveViewer: Action = router(VIEWER_ROUTES);

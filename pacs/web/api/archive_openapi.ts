@@ -33,6 +33,7 @@ const SCHEMAS = {
   }, { dicom: ref("Peer") }),
   Association: object({
     address: object({ hostname: text, port: count }),
+    rejected: described({ type: "boolean" }, "Whether it was turned away."),
     started: time,
     ended: time,
     received: count,

@@ -258,7 +258,7 @@ Deno.test("behind a proxy, links are relative or start with the public address",
     const uri = json["7FE00010"].BulkDataURI;
     assert(uri.startsWith(start), uri);
     assert.equal(new URL(uri, outer + path).href, wanted);
-    const configured = await createHandler(site.archive, { publicUrl: `${outer}/` })(
+    const configured = await createHandler(site.archive, { publicUrl: `${outer}/`, anonymousRole: "read" })(
       new Request(site.base + path),
     );
     assert.equal((await configured.json())[0]["7FE00010"].BulkDataURI, wanted);

@@ -1,4 +1,4 @@
-import { type Action, type Route, router, type Routes } from "../http/router.ts";
+import type { Action, Route, Routes } from "../http/router.ts";
 import { retrieveBulkData } from "./bulk_data.ts";
 import { retrieveFrames } from "./frames.ts";
 import { retrieveInstances } from "./instances.ts";
@@ -41,5 +41,3 @@ export const DICOMWEB_ROUTES: Routes = {
   [`POST ${ROOT}/studies`]: STORING,
   [`POST ${STUDY}`]: STORING,
 };
-
-export const serveDicomWeb: Action = router(DICOMWEB_ROUTES);

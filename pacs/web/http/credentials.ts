@@ -33,9 +33,11 @@ export function sessionOf({ headers }: Request): string | undefined {
 
 /** The Set-Cookie that gives the browser a session, or with none takes it away. */
 export function sessionCookie({ service, request, url }: Exchange, session?: string): string {
-  const path = (service.publicUrl ? new URL(service.publicUrl).pathname : service.prefix) || "/";
-  const secure = url.protocol === "https:" ||
-    (request.headers.get("origin") ?? service.publicUrl)?.startsWith("https:");
+  const outside = URL.parse(service.publicUrl ?? "");
+  const origin = request.headers.get("origin") ?? outside?.origin;
+  // A browser that goes round the proxy sees neither its path nor its scheme.
+  const path = (outside && origin === outside.origin ? outside.pathname : service.prefix) || "/";
+  const secure = url.protocol === "https:" || origin?.startsWith("https:");
   return [
     `${COOKIE}=${session ?? ""}`,
     `Path=${path}`,

@@ -89,3 +89,18 @@ export async function until(check) {
     await new Promise((resolve) => setTimeout(resolve, 5));
   }
 }
+
+export const basic = (name, password) => ({
+  authorization: `Basic ${Buffer.from(`${name}:${password}`).toString("base64")}`,
+});
+export const bearer = (token) => ({ authorization: `Bearer ${token}` });
+
+/** Makes a request such as `POST /api/users`. A body that is not bytes goes as JSON. */
+export function send({ base }, line, { body, headers } = {}) {
+  const [method, path] = line.split(" "), isFile = body instanceof Uint8Array;
+  return fetch(base + path, {
+    method,
+    body: isFile ? body : JSON.stringify(body),
+    headers: { ...body && { "content-type": isFile ? "application/dicom" : "application/json" }, ...headers },
+  });
+}
