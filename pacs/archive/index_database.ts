@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { connect, type Database, DbError, migrate, sql } from "@gantry/db";
 import type { Logger } from "@gantry/logger";
 import { ArchiveError } from "./errors.ts";
+import { ENTER } from "./maintenance/gate.ts";
 
 /** Tables that change together, with the table that records their version. A released step never changes. */
 export interface Schema {
@@ -47,7 +48,7 @@ const POSTGRES_SETUP = [
 /** The database of the archive in a folder, or the one that `db` names. It needs no lock, so a server may be running. */
 export async function connectIndex(
   folder: string,
-  { db, readOnly }: { db?: string; readOnly?: boolean } = {},
+  { db, readOnly, maintenance }: { db?: string; readOnly?: boolean; maintenance?: boolean } = {},
 ): Promise<Database> {
   if (!db) return await connect(`sqlite:${join(folder, "index.db")}`, { readOnly });
   if (!/^\s*(postgres(ql)?:|\w+\s*=)/i.test(db)) {
@@ -57,7 +58,7 @@ export async function connectIndex(
     );
   }
   const guard = readOnly ? [sql`set default_transaction_read_only = on`] : [];
-  return await connect(db, { setup: [...POSTGRES_SETUP, ...guard] });
+  return await connect(db, { setup: [...POSTGRES_SETUP, ...maintenance ? [] : [ENTER], ...guard] });
 }
 
 /** Refuses a server that would refuse some images, and warns of one that may lose them. */

@@ -18,6 +18,8 @@ export interface InventoriedStore extends BlobStore {
   entries(prefix: string): AsyncIterable<Entry>;
   /** `undefined` if there is no such blob. */
   size(key: string): Promise<number | undefined>;
+  /** In a store that lets the time be set. It never fails. */
+  setModified?(key: string, time: number): Promise<void>;
 }
 
 function isAbsence(error: unknown): boolean {
@@ -47,6 +49,10 @@ export class InventoriedFolder extends FolderStore implements InventoriedStore {
   async size(key: string): Promise<number | undefined> {
     const info = await this.#stat(key);
     return info?.isFile ? info.size : undefined;
+  }
+
+  async setModified(key: string, time: number): Promise<void> {
+    await Deno.utime(join(this.#root, key), new Date(time), new Date(time)).catch(() => {});
   }
 
   #stat(key: string): Promise<Deno.FileInfo | undefined> {

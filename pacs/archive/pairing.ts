@@ -12,6 +12,7 @@ import {
   readIndexIdentity,
   writeIdentity,
 } from "./identity.ts";
+import { refuseUnfinished } from "./maintenance/gate.ts";
 import { IMAGES } from "./segments.ts";
 import { exclusively } from "./write_lock.ts";
 
@@ -60,6 +61,7 @@ export class Pairing {
       checkStoreFormat(this.#blobs, this.#name),
       readIdentity(this.#folder, ELSEWHERE),
       readIdentity(this.#blobs),
+      refuseUnfinished(this.#blobs, this.#name),
     ]);
     this.#elsewhere = elsewhere;
     if (elsewhere && this.#inFolder) {

@@ -25,7 +25,7 @@ async function takeOwnHeader(reader: ChunkReader): Promise<FileHeader> {
 
 /** What a stored file holds; `undefined` if it cannot be parsed. */
 export async function examineFile(
-  { blobs, hook }: Pick<Parts, "blobs" | "hook">,
+  { blobs, hook }: Pick<Parts, "hook"> & { blobs: Pick<Parts["blobs"], "read"> },
   blob: string,
 ): Promise<Examined & { start: number } | undefined> {
   try {

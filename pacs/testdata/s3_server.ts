@@ -1,6 +1,6 @@
 // Runs s3rver on loopback: `s3_server.ts FOLDER PORT`. It checks signatures, and does the storing, copying and
 // listing. What S3 does and s3rver does not is added in front of it: Content-MD5 is verified, incomplete uploads can
-// be listed and aborted, and a write is atomic.
+// be listed and aborted, a write is atomic, and a listing has every folder.
 import { Buffer } from "node:buffer";
 import crypto, { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
@@ -28,6 +28,16 @@ const server = new S3rver({
 });
 await server.configureBuckets();
 const uploadsFolder = server.store.getResourcePath("gantry", undefined, "uploads");
+
+// It misses a common prefix that has only folders directly under it.
+const listObjects = server.store.listObjects.bind(server.store);
+server.store.listObjects = async (bucket: string, options: { prefix?: string; delimiter?: string }) => {
+  const page = await listObjects(bucket, options);
+  const { prefix = "", delimiter } = options, folder = join(directory, bucket, prefix);
+  if (!delimiter || page.isTruncated || !existsSync(folder)) return page;
+  const folders = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  return { ...page, commonPrefixes: folders.map(({ name }) => `${prefix}${name}/`).sort() };
+};
 
 const tag = (name: string, text: string) => `<${name}>${text.replace(/&/g, "&amp;")}</${name}>`;
 

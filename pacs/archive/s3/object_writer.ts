@@ -72,7 +72,7 @@ export class ObjectWriter implements BlobWriter {
     try {
       await this.#upload?.abort();
       if (this.#parts > 0) await this.#store.remove(this.#temporaryKey);
-      } catch (cause) {
+    } catch (cause) {
       throw storageError("remove an unfinished file", cause);
     }
   }

@@ -82,7 +82,7 @@ async function contract(t: Deno.TestContext, store: InventoriedStore) {
     "a listing has every name directly under its prefix, and removal takes missing keys",
     async () => {
       const files = Array.from({ length: 8 }, (_, i) => `${i}.dcm`);
-      for (const name of [...files, "sub/0.dcm", "sub/1.dcm"]) {
+      for (const name of [...files, "sub/a/0.dcm", "sub/b/1.dcm"]) {
         await put(
           store,
           `list/${name}`,
