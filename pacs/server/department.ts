@@ -6,13 +6,14 @@ import { openWithDatabase } from "../archive/open_archive.ts";
 import { JobQueue } from "../workflow/job_queue.ts";
 import { createJobTables } from "../workflow/job_table.ts";
 import { WORKLIST_SCHEMA } from "../workflow/worklist/tables.ts";
+import { ACCOUNTS_SCHEMA } from "./accounts/schema.ts";
 import type { ChainKind } from "./audit_folder.ts";
 import { type AuditTrail, openAuditTrail } from "./audit_trail.ts";
 import { forwardingHook } from "./forwarding.ts";
 import type { Settings } from "./settings.ts";
 
 /** The tables that share the index's database with those of the images. */
-export const SCHEMAS: Schema[] = [WORKLIST_SCHEMA];
+export const SCHEMAS: Schema[] = [ACCOUNTS_SCHEMA, WORKLIST_SCHEMA];
 
 export async function applySchemas(db: Database): Promise<void> {
   for (const schema of SCHEMAS) await applySchema(db, schema);
