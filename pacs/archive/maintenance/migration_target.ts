@@ -3,7 +3,7 @@ import { DbError, type Queryable, sql } from "@gantry/db";
 import { createLogger } from "@gantry/logger";
 import { ArchiveError } from "../errors.ts";
 import { makeFolder } from "../folder_sync.ts";
-import { type Identity, readIdentity, writeIdentity } from "../identity.ts";
+import { type Identity, readIdentity, readIndexIdentity, writeIdentity } from "../identity.ts";
 import { checkServer } from "../index_database.ts";
 import type { InventoriedStore } from "../inventory.ts";
 import { openBlobStore, schemeOf } from "../open_blob_store.ts";
@@ -57,8 +57,9 @@ export async function claimTargets(
   const blobs = storage === undefined ? undefined : await openBlobStore(storage);
   if (blobs) {
     // The store is finished first, and a run may have ended between the two.
+    const copied = database?.unfinished && await readIndexIdentity(database.session);
     const begun = await readIdentity(blobs, UNFINISHED) ??
-      (database?.unfinished ? await readIdentity(blobs) : undefined);
+      (copied ? await readIdentity(blobs) : undefined);
     if (begun ? begun.archive !== archive : !await isEmpty(blobs)) {
       throw wrongTarget(
         "the target storage is not empty: it holds other files, or a migration to it has finished",

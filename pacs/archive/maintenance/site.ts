@@ -56,7 +56,7 @@ export async function findStore(
   root: string,
   options: MaintenanceOptions & { readOnly?: boolean; rebuild?: boolean },
 ): Promise<{ blobs: InventoriedStore; pairing: Pairing }> {
-  if (!options.db && !await checkFormat(root) && !(options.rebuild && options.storage)) {
+  if (!options.db && !await checkFormat(root)) {
     throw new ArchiveError("NOT_AN_ARCHIVE", `Cannot open the archive in ${root}: there is none`);
   }
   const blobs = await openBlobStore(options.storage ?? root);
@@ -132,9 +132,9 @@ async function realPath(path: string): Promise<string> {
   });
 }
 
-/** Whether one of two places is, or holds, the other. Only folders can tell. */
+/** Whether one of two places is, or holds, the other. Addresses can only be seen to be the same. */
 export async function overlap(one: string, other: string): Promise<boolean> {
-  if (schemeOf(one) || schemeOf(other)) return false;
+  if (schemeOf(one) || schemeOf(other)) return one === other;
   const [a, b] = await Promise.all([one, other].map((path) => realPath(resolve(path))));
   const holds = (outer: string, inner: string) => {
     const way = relative(outer, inner);
