@@ -82,7 +82,7 @@ export interface Archive extends AsyncDisposable {
   conflicts(): Promise<Conflict[]>;
   /** How much it holds. */
   statistics(): Promise<ArchiveStatistics>;
-  /** Fails unless the index answers. */
+  /** Fails unless the index answers, and a shared folder is still mounted. */
   ping(): Promise<void>;
   /** Waits for the stores and deletions that have begun. */
   close(): Promise<void>;
@@ -159,6 +159,7 @@ export class OpenArchive implements Archive {
 
   async ping(): Promise<void> {
     await this.#read(() => this.#parts.db.query(sql`select 1 from instances limit 1`));
+    await this.#parts.blobs.checkMounted?.();
   }
 
   close(): Promise<void> {

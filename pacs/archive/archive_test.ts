@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { needs, tempDir } from "#testing";
 import { DataSet, instanceFrom, readDicom, toDicomJson, TransferSyntax, writeDicom } from "../data/mod.ts";
 import { openImage } from "../pixels/mod.ts";
-import { onBackends, onDatabases } from "../testdata/backends.ts";
+import { onBackends, onOneBackend } from "../testdata/backends.ts";
 import { corpusBytes, corpusNames } from "../testdata/corpus.ts";
 import { counts, image, instance } from "../testdata/images.ts";
 import { openArchive } from "./mod.ts";
@@ -24,7 +24,7 @@ async function assertMetadata(archive, bytes, label) {
   await archive.delete({ StudyInstanceUID: studyInstanceUid });
 }
 
-onDatabases("metadata is complete whatever stands before, in and after the pixels", async (place) => {
+onOneBackend("metadata is complete whatever stands before, in and after the pixels", async (place) => {
   await using archive = await place.open();
   for (
     const transferSyntax of [

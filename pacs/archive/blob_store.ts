@@ -19,6 +19,8 @@ export interface BlobStore {
   purge(keys: readonly string[]): Promise<void>;
   /** Removes the folder of a prefix if it is empty, in a store that has folders. It never fails. */
   tidy?(prefix: string): Promise<void>;
+  /** Fails if the store has gone from its place, for one that would then look empty. */
+  checkMounted?(): Promise<void>;
 }
 
 /**

@@ -65,7 +65,7 @@ export class FolderStore implements BlobStore {
       }
     } catch (cause) {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`read ${key}`, cause);
-      await this.#checkMounted();
+      await this.checkMounted();
       throw new ArchiveError("DAMAGED", `Cannot read ${key}: the file is missing`, { cause });
     }
   }
@@ -77,7 +77,7 @@ export class FolderStore implements BlobStore {
       if (!(cause instanceof Deno.errors.NotFound || cause instanceof Deno.errors.NotADirectory)) {
         throw storageError(`list ${prefix}`, cause);
       }
-      await this.#checkMounted();
+      await this.checkMounted();
       return [];
     }
   }
@@ -108,7 +108,7 @@ export class FolderStore implements BlobStore {
       await Deno.remove(this.#resolve(key));
     } catch (cause) {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`remove ${key}`, cause);
-      await this.#checkMounted();
+      await this.checkMounted();
     }
   }
 
@@ -131,14 +131,8 @@ export class FolderStore implements BlobStore {
     }
   }
 
-  async #syncIfThere(prefix: string): Promise<void> {
-    await syncFolder(this.#resolve(prefix)).catch((cause) => {
-      if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`sync ${prefix}`, cause);
-    });
-  }
-
   /** A share that has gone looks like an empty folder, which must be neither believed nor filled. */
-  async #checkMounted(): Promise<void> {
+  async checkMounted(): Promise<void> {
     if (!this.#identified) return;
     await Deno.stat(this.#resolve(IDENTITY)).catch((cause) => {
       const message = `Cannot use ${this.#root}: its identity file is gone; is it still mounted?`;
@@ -146,8 +140,14 @@ export class FolderStore implements BlobStore {
     });
   }
 
+  async #syncIfThere(prefix: string): Promise<void> {
+    await syncFolder(this.#resolve(prefix)).catch((cause) => {
+      if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`sync ${prefix}`, cause);
+    });
+  }
+
   async #makeFolders(prefix: string): Promise<void> {
-    await this.#checkMounted();
+    await this.checkMounted();
     let path = this.#root;
     for (const name of prefix.split("/")) await makeFolder(path = join(path, name));
   }

@@ -43,6 +43,8 @@ const POSTGRES_SETUP = [
   sql`select set_config('application_name', 'gantry', false) where current_setting('application_name') = ''`,
   // A writer must see what was committed while it waited for the lock. Compiling a query costs more than any takes.
   sql`select set_config('default_transaction_isolation', 'read committed', false), set_config('jit', 'off', false)`,
+  // Our joins lead from a page of rows to their parents. The planner would rather hash a whole table for each page.
+  sql`select set_config('enable_hashjoin', 'off', false), set_config('enable_mergejoin', 'off', false)`,
 ];
 
 /** The database of the archive in a folder, or the one that `db` names. It needs no lock, so a server may be running. */

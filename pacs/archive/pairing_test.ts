@@ -90,6 +90,7 @@ Deno.test("a share that is unmounted under a running archive is not written to, 
   Deno.mkdirSync(storage);
   await assert.rejects(archive.store(await instance()), /still mounted/);
   await assert.rejects(archive.delete({ StudyInstanceUID: "1.2.3" }), /still mounted/);
+  await assert.rejects(archive.ping(), /still mounted/);
   assert.deepEqual([...Deno.readDirSync(storage)], []);
   Deno.renameSync(`${storage}.away`, storage);
   await archive.store(await instance());

@@ -82,6 +82,8 @@ onDatabases("in a large index", async (place, t) => {
   await t.step("many matches of a key are sorted twice, not once for each page", async () => {
     const plans = await search("STUDY", { PatientName: "name*" });
     assert.equal(plans.filter((plan) => /studies_name|\bname >=/.test(plan)).length, 2);
+    const [, , page] = await search("IMAGE", { StudyInstanceUID: LARGE_STUDY.StudyInstanceUID });
+    assert.doesNotMatch(page, /SCAN|Hash Join|Merge Join/);
     const all = await Array.fromAsync(archive.find({ PatientName: "name*", AccessionNumber: null }));
     assert.deepEqual(all.map((study) => study.get("AccessionNumber")), all.map((_, i) => `A${5000 - i}`));
     assert.equal(all.length, 5000);

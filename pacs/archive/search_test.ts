@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { DataSet, SopClass } from "../data/mod.ts";
-import { onDatabases } from "../testdata/backends.ts";
+import { onDatabases, onOneBackend } from "../testdata/backends.ts";
 import { counts, image, instance } from "../testdata/images.ts";
 import { compileQuery } from "./matching/matcher.ts";
 
@@ -176,7 +176,7 @@ onDatabases(
   },
 );
 
-onDatabases("a list longer than a page comes whole, each match once", async (place) => {
+onOneBackend("a list longer than a page comes whole, each match once", async (place) => {
   const uids = Array.from({ length: 1100 }, (_, i) => `1.${1000 + i}`);
   const large = await archiveOf(place, []);
   for (let i = 0; i < uids.length; i += 50) {

@@ -14,8 +14,9 @@ import { peakMegabytes } from "./peak_memory.ts";
 
 const DATABASES = ["sqlite", "postgres"];
 const LARGE = 20_000;
-const ROUNDS = 40;
-const STORES_A_ROUND = 25;
+const ROUNDS = 15;
+/** Enough for most rounds to hold a checkpoint of SQLite's log. */
+const STORES_A_ROUND = 90;
 const SEARCHES = 51;
 const HEADER_SAMPLE = { rows: 2000, bytes: 3000 };
 const ASSOCIATIONS = 200;
@@ -84,25 +85,38 @@ async function measureStores(subjects: Subject[]): Promise<void> {
   for (const [name, values] of Object.entries(kinds)) {
     const rounds: number[][] = subjects.map(() => []);
     for (let round = -2; round < ROUNDS; round++) {
-      for (let turn = 0; turn < subjects.length; turn++) {
-        const at = (turn + round + 2) % subjects.length;
-        const sent = await Promise.all(
-          Array.from(
-            { length: STORES_A_ROUND },
-            () => instance({ ...values(), PixelData: new Uint8Array(8192) }, undefined),
-          ),
-        );
-        const time = await timed(async () => {
-          for (const one of sent) assert.equal((await subjects[at].archive.store(one)).outcome, "stored");
-        });
-        if (round >= 0) rounds[at].push(time / STORES_A_ROUND);
+      const times = subjects.map(() => 0);
+      for (let i = 0; i < STORES_A_ROUND; i++) {
+        for (let turn = 0; turn < subjects.length; turn++) {
+          const at = (turn + i) % subjects.length;
+          const one = await instance({ ...values(), PixelData: new Uint8Array(8192) }, undefined);
+          times[at] += await timed(async () =>
+            assert.equal((await subjects[at].archive.store(one)).outcome, "stored")
+          );
+        }
       }
+      if (round >= 0) times.forEach((time, at) => rounds[at].push(time / STORES_A_ROUND));
     }
     subjects.forEach(({ figures }, at) => {
       figures.set(`${name}, ms`, median(rounds[at]));
       figures.set(`${name}, to empty`, median(rounds[at].map((time, round) => time / rounds[0][round])));
     });
   }
+}
+
+/** Many at once share their commits, so this tells how many rows the one writer can add. */
+async function measureBurst(subjects: Subject[]): Promise<void> {
+  const rates: number[][] = subjects.map(() => []);
+  for (let round = 0; round < 5; round++) {
+    for (const [at, { archive }] of subjects.entries()) {
+      const series = { StudyInstanceUID: generateUid(), SeriesInstanceUID: generateUid() };
+      const sent = await Promise.all(Array.from({ length: 256 }, () => instance(series, undefined)));
+      rates[at].push(
+        sent.length / await timed(() => Promise.all(sent.map((one) => archive.store(one)))) * 1000,
+      );
+    }
+  }
+  subjects.forEach(({ figures }, at) => figures.set("stores a second, 256 at once", median(rates[at])));
 }
 
 async function measureSearches({ size, folder, address, archive, figures }: Subject): Promise<void> {
@@ -166,6 +180,7 @@ async function benchSizes(database: string, sizes: number[]): Promise<void> {
   }
   for (const subject of subjects.slice(1)) await measureSearches(subject);
   await measureStores(subjects);
+  await measureBurst(subjects);
   printTable(`The index in ${database}, by its number of instances`, [
     ["", ...subjects.map(({ size }) => size ? size.toLocaleString("en") : "empty")],
     ...[...subjects[1].figures.keys()].map((

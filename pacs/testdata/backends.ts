@@ -118,5 +118,8 @@ export const onBackends = testsOn(CHOSEN ? [CHOSEN] : ["sqlite+folder", "postgre
 /** The same where the store hardly matters. */
 export const onDatabases = testsOn(CHOSEN ? [CHOSEN] : ["sqlite+folder", "postgres+folder"]);
 
+/** The same for a slow test, which by default runs once. */
+export const onOneBackend = testsOn([CHOSEN ?? ALL[0]]);
+
 /** The same for what takes several nodes. */
 export const onCluster = testsOn([CHOSEN?.endsWith("s3") ? "postgres+s3" : "postgres+folder"]);
