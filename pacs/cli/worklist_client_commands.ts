@@ -1,10 +1,13 @@
 import { DataSet } from "../data/data_set.ts";
 import { findAttribute, formatTag } from "../data/dictionary.ts";
 import { stringifyDicomJson, toDicomJson } from "../data/json.ts";
+import type { ResultListener } from "../dimse/commitment_user.ts";
 import { describeStatus } from "../dimse/status.ts";
-import { host, wholeNumber } from "../server/checks.ts";
+import { host, invalidSetting, wholeNumber } from "../server/checks.ts";
+import { withStandardDates } from "../workflow/worklist/check_values.ts";
 import { belongsToStep, STEP_SEQUENCE } from "../workflow/worklist/entry.ts";
 import { type ClientFlags, clientOf, peerOf } from "./client_commands.ts";
+import { tlsOf } from "./client_credentials.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
 import { complain, count, interruption, print } from "./output.ts";
@@ -14,7 +17,7 @@ import { cell, COLUMNS, table } from "./worklist_table.ts";
 const IDS = ["StudyInstanceUID", "RequestedProcedureID", "ScheduledProcedureStepID"];
 
 export async function query(words: string[], flags: ClientFlags & { characterSet?: string }): Promise<void> {
-  const identifier = parseKeys(words);
+  const identifier = withStandardDates(parseKeys(words));
   const step = identifier.get(STEP_SEQUENCE)?.[0] ?? new DataSet();
   identifier.delete(STEP_SEQUENCE);
   for (const key of identifier) if (belongsToStep(key.tag) && identifier.delete(key.tag)) step.add(key);
@@ -49,14 +52,26 @@ export async function query(words: string[], flags: ClientFlags & { characterSet
 /** Few enough for any peer's memory, and for one message of ours. */
 const TRANSACTION_SIZE = 10_000;
 
-export async function commit(
-  paths: string[],
-  flags: ClientFlags & { listenPort?: string; listenHost: string },
-): Promise<void> {
-  const listen = flags.listenPort === undefined ? undefined : {
+interface CommitFlags extends ClientFlags {
+  listenPort?: string;
+  listenHost: string;
+  listenTls?: boolean;
+}
+
+async function listenerOf(flags: CommitFlags): Promise<ResultListener | undefined> {
+  const { cert, key } = flags.listenTls && await tlsOf(flags) || {};
+  if (flags.listenTls && !(cert && key && flags.listenPort)) {
+    throw invalidSetting("--listen-tls", true, "give --listen-port, --tls-cert and --tls-key with it");
+  }
+  return flags.listenPort === undefined ? undefined : {
     port: wholeNumber(1, 65535)(flags.listenPort, "--listen-port"),
     hostname: host(flags.listenHost, "--listen-host"),
+    tls: cert && key ? { cert, key } : undefined,
   };
+}
+
+export async function commit(paths: string[], flags: CommitFlags): Promise<void> {
+  const listen = await listenerOf(flags);
   await using client = await clientOf(flags);
   const intake = new Intake();
   const files = Map.groupBy(await Array.fromAsync(intake.instances(paths)), (file) => file.sopInstanceUid);

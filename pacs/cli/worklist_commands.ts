@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { concat } from "../data/bytes.ts";
 import { DataSet } from "../data/data_set.ts";
 import { decodeTextFile } from "../files/text_file.ts";
 import { belongsToStep, STEP_SEQUENCE } from "../workflow/worklist/entry.ts";
@@ -11,9 +12,15 @@ import { parseKeys } from "./keys.ts";
 import { complain, count, Exit, interruption, progress, reasonOf, report } from "./output.ts";
 import { cell, COLUMNS, table } from "./worklist_table.ts";
 
+/** A pipe or a device tells no size, so the bytes are counted as they come. */
 async function readFile(path: string): Promise<Uint8Array> {
-  checkFileSize((await Deno.stat(path)).size);
-  return await Deno.readFile(path);
+  const chunks = [];
+  let size = 0;
+  for await (const chunk of (await Deno.open(path)).readable) {
+    checkFileSize(size += chunk.length);
+    chunks.push(chunk);
+  }
+  return concat(chunks);
 }
 
 async function attributesIn(path: string): Promise<DataSet> {

@@ -49,6 +49,7 @@ export function addWorklistCommands(program: Command, withClientFlags: (command:
   withClientFlags(program.command("commit").description("ask a peer to confirm that it keeps files safe"))
     .argument("<paths...>", "files, folders or DICOMDIRs that the peer has been sent")
     .option("--listen-port <number>", "for a peer that calls back: the port that it knows --calling-aet by")
+    .option("--listen-tls", "listen with TLS, by --tls-cert and --tls-key")
     .option("--listen-host <address>", "the address to listen on; 0.0.0.0 is all", "127.0.0.1")
     .addHelpText(
       "after",

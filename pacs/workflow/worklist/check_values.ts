@@ -41,6 +41,18 @@ function standardForm(value: string, vr: Vr): string {
   return vr === "TM" && /^\d\d(:\d\d)+(\.\d+)?$/.test(value) ? value.replaceAll(":", "") : value;
 }
 
+/** A person who searches may write a date as when the entry was made. */
+export function withStandardDates(keys: DataSet): DataSet {
+  const copy = new DataSet();
+  for (const key of keys) {
+    const { tag, vr, items } = key;
+    if (items) copy.set(tag, items.map(withStandardDates), { vr });
+    else if (vr === "DA") copy.set(tag, standardForm(key.text(), vr), { vr });
+    else copy.add(key);
+  }
+  return copy;
+}
+
 function checkedValues(element: Element): string[] {
   const { tag, vr } = element;
   const wrong = (fault: string) => invalidEntry(`${describeTag(tag)} ${fault}`);

@@ -12,6 +12,7 @@ import {
   stepOf,
   takeStatus,
 } from "./entry.ts";
+import { withStandardDates } from "./check_values.ts";
 import { invalidEntry, WorklistError } from "./errors.ts";
 import { fromKeywords } from "./keywords.ts";
 import {
@@ -101,7 +102,7 @@ function oneStep(attributes: DataSet | DataSetInit): DataSet {
 }
 
 export function checkFileSize(size: number): void {
-  if (size > MAX_ENTRY_SIZE) throw invalidEntry(`the file has ${size} bytes, limit is ${MAX_ENTRY_SIZE}`);
+  if (size > MAX_ENTRY_SIZE) throw invalidEntry(`the file passes the limit of ${MAX_ENTRY_SIZE} bytes`);
 }
 
 function stepsInFile(file: Uint8Array): DataSet[] {
@@ -251,7 +252,7 @@ export function worklistIn(db: Database): Worklist {
     get: (id) => entryOf(db, id),
     async list(keys = {}, { offset = 0, limit = Infinity, closed, descending } = {}) {
       const rows: EntryRow[] = [];
-      for await (const { row } of matches(db, toDataSet(keys), { closed, descending })) {
+      for await (const { row } of matches(db, withStandardDates(toDataSet(keys)), { closed, descending })) {
         if (rows.length >= limit) break;
         if (offset-- <= 0) rows.push(row);
       }
