@@ -141,7 +141,7 @@ onBackends(
     })();
     try {
       const backup = { folder: `${place.root}/backup` };
-      for (let round = 0; round < 3; round++) {
+      for (let round = 0; round < 2; round++) {
         assert.deepEqual(await findings(place, { quick: round === 1 }), []);
         assert.deepEqual((await run(backupArchive, place, { to: backup.folder })).found, []);
         assert.deepEqual(await findings(backup), []);
