@@ -17,6 +17,8 @@ export interface BlobStore {
   remove(key: string): Promise<void>;
   /** The same for many, and durably. */
   purge(keys: readonly string[]): Promise<void>;
+  /** Makes the removals and moves under a prefix durable, in a store where they are not so at once. */
+  flush?(prefix: string): Promise<void>;
   /** Removes the folder of a prefix if it is empty, in a store that has folders. It never fails. */
   tidy?(prefix: string): Promise<void>;
   /** Fails if the store has gone from its place, for one that would then look empty. */

@@ -95,8 +95,10 @@ export class FolderStore implements BlobStore {
   async move(from: string, to: string): Promise<void> {
     try {
       await this.#makeFolders(dirname(to));
-      await Deno.rename(this.#resolve(from), this.#resolve(to));
-      for (const key of [to, from]) await this.#syncIfThere(dirname(key));
+      // Also if the file is missing: an earlier attempt may have got no further than this.
+      await Deno.rename(this.#resolve(from), this.#resolve(to)).finally(async () => {
+        for (const key of [to, from]) await this.flush(dirname(key));
+      });
     } catch (cause) {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`move ${from}`, cause);
       throw new ArchiveError("DAMAGED", `Cannot move ${from}: the file is missing`, { cause });
@@ -115,7 +117,7 @@ export class FolderStore implements BlobStore {
   async purge(keys: readonly string[]): Promise<void> {
     for (const key of keys) await this.remove(key);
     for (const prefix of new Set(keys.map((key) => dirname(key)))) {
-      await this.#syncIfThere(prefix);
+      await this.flush(prefix);
       await this.tidy(prefix);
     }
   }
@@ -140,9 +142,11 @@ export class FolderStore implements BlobStore {
     });
   }
 
-  async #syncIfThere(prefix: string): Promise<void> {
+  async flush(prefix: string): Promise<void> {
     await syncFolder(this.#resolve(prefix)).catch((cause) => {
       if (!(cause instanceof Deno.errors.NotFound)) throw storageError(`sync ${prefix}`, cause);
+      // A folder that has been removed could come back with what was in it.
+      if (prefix.includes("/")) return this.flush(dirname(prefix));
     });
   }
 

@@ -89,6 +89,8 @@ export async function recoverSegment(
     );
   }
   if (failures.length) throw failures[0];
+  // A file that is no longer here may be on its way there.
+  for (const destination of ["conflicts", "damaged"]) await blobs.flush?.(destination);
   return counts;
 }
 

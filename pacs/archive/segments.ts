@@ -202,6 +202,8 @@ export class Segments implements AsyncDisposable {
   }
 
   async #seal({ prefix, owner }: Claim): Promise<void> {
+    // Nobody looks into a sealed segment, so a power cut must not bring a file back.
+    await this.#blobs.flush?.(prefix);
     await this.#blobs.tidy?.(prefix);
     await this.#write(sql`
       update segments set sealed = 1, owner = null, lease = 0, rebuilding = 0

@@ -58,5 +58,8 @@ export async function discard(
     return await takeOut(parts, [{ blob, destination: to ?? null }]);
   }
   if (statements.length) await commit(db, statements);
-  await (to ? blobs.move(blob, to) : blobs.remove(blob));
+  if (to) return await blobs.move(blob, to);
+  await blobs.remove(blob);
+  // Or after a power cut, recovery would take in the copy of an image that has since been deleted.
+  await blobs.flush?.(claim.prefix);
 }
