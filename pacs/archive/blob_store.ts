@@ -9,8 +9,8 @@ export interface BlobStore {
   read(key: string, range?: { offset: number; length?: number }): AsyncIterable<Uint8Array>;
   /** The names directly under a prefix, in any order. */
   list(prefix: string): Promise<string[]>;
-  /** Makes a blob durable that an interrupted `commit` left behind. */
-  sync(key: string): Promise<void>;
+  /** Makes a blob durable that an interrupted `commit` left behind; with `rewrite`, even one whose sync has failed. */
+  sync(key: string, options?: { rewrite?: boolean }): Promise<void>;
   /** Durably, in place of anything at `to`. */
   move(from: string, to: string): Promise<void>;
   /** A missing blob is no error. */

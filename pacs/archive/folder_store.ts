@@ -82,9 +82,14 @@ export class FolderStore implements BlobStore {
     }
   }
 
-  async sync(key: string): Promise<void> {
+  async sync(key: string, { rewrite = false } = {}): Promise<void> {
     try {
-      using file = await Deno.open(this.#resolve(key), { read: true, write: Deno.build.os === "windows" });
+      const write = rewrite || Deno.build.os === "windows";
+      using file = await Deno.open(this.#resolve(key), { read: true, write });
+      // After a failed sync, Linux serves the data from memory and never writes it, though later syncs succeed.
+      for await (const chunk of rewrite ? this.read(key) : []) {
+        for (let at = 0; at < chunk.length;) at += await file.write(chunk.subarray(at));
+      }
       await file.syncData();
       await syncFolder(dirname(this.#resolve(key)));
     } catch (cause) {

@@ -35,6 +35,8 @@ async function writeText(blobs: BlobStore, key: string, text: string): Promise<v
 
 /** Whether a `format` file says anything; it is empty if the first start was cut short. A newer one is refused. */
 export function checkFormatText(text: string, place: string): boolean {
+  // A power cut may leave a file with its length and without its data.
+  text = text.replaceAll("\0", "");
   if (text.trim() === "" || Number(text) === FORMAT) return text.trim() !== "";
   const found = JSON.stringify(text.trim().slice(0, 20));
   throw new ArchiveError(

@@ -5,6 +5,7 @@ import { ArchiveError } from "./errors.ts";
 import { FolderStore } from "./folder_store.ts";
 import {
   checkStoreFormat,
+  IDENTITY,
   type Identity,
   markIndex,
   markStore,
@@ -104,6 +105,8 @@ export class Pairing {
     const { index, store } = await this.#judge(tx);
     const archive = store?.archive ?? index!.uuid;
     if (!store) await markStore(this.#blobs, { archive, index: this.#kind });
+    // Our own mark, from a first start that was cut short, perhaps before its sync.
+    else if (archive === index?.uuid && !index.bound) await this.#blobs.sync(IDENTITY, { rewrite: true });
     // Read back, since a folder learns from this that it has one to look for.
     await readIdentity(this.#blobs);
     await markIndex(tx, archive);
@@ -111,7 +114,9 @@ export class Pairing {
   }
 
   /** Refuses unless the two may be joined. `legacy` tells of an archive from before there were identities. */
-  async #judge(db: Queryable): Promise<{ index?: { uuid: string }; store?: Identity; legacy?: boolean }> {
+  async #judge(
+    db: Queryable,
+  ): Promise<{ index?: { uuid: string; bound: number }; store?: Identity; legacy?: boolean }> {
     const index = await readIndexIdentity(db);
     const store = await readIdentity(this.#blobs);
     if (store && store.archive === index?.uuid) return { index, store };

@@ -68,9 +68,10 @@ export async function recoverSegment(
       counts.removed++;
     } else if (checksum !== undefined) {
       // Its sender may never have heard Success. But if the index came from a backup it did, so the file is kept.
+      // It is synced first, so that what is checked is what the disk has.
+      await blobs.sync(blob, { rewrite: !segment.rebuilding });
       const found = await examineFile(parts, blob);
       if (found?.record.crc32 !== checksum) return await setDamagedAside(parts, blob, segment);
-      await blobs.sync(blob);
       return { ...found.record, blob, start: found.start };
     }
   }
