@@ -136,7 +136,8 @@ export class CommitmentProvider implements AsyncDisposable {
     using _timer = this.#clock.after(time, () => over.resolve(false));
     using _listener = onAbort(signal, () => over.resolve(false));
     work?.then(() => over.resolve(true), over.reject);
-    return !signal.aborted && await over.promise;
+    if (signal.aborted) over.resolve(false);
+    return await over.promise;
   }
 
   /** Tries the request's own association, and tells whether the requester took the result. */
@@ -144,8 +145,9 @@ export class CommitmentProvider implements AsyncDisposable {
     const { lane: aeTitle, subject: transactionUid, payload: order } = job;
     const signal = AbortSignal.any([request.signal, this.#stopping.signal]);
     try {
-      const wait = order.requested + RELEASE_TIME - this.#clock.now();
+      const wait = Math.max(0, order.requested + RELEASE_TIME - this.#clock.now());
       await this.#within(wait, { signal });
+      signal.throwIfAborted();
       const result = await this.#verify(order, { aeTitle, signal });
       // Not `signal`: the release may follow the answer so closely that it is seen first.
       const work = request.report(result);
