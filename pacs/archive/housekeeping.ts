@@ -1,3 +1,4 @@
+import { sql } from "@gantry/db";
 import type { Ingest } from "./ingest.ts";
 import type { Parts } from "./parts.ts";
 import { findUnknownSegments, recoverSegment } from "./recovery.ts";
@@ -17,6 +18,7 @@ export class Housekeeping implements AsyncDisposable {
   #timer: ReturnType<typeof setInterval>;
   #tending: Promise<void> | undefined;
   #cleaning: Promise<void> | undefined;
+  #logIsSecure = false;
   /** Chores that have failed, each of which waits twice as long as the last time. */
   #failed = new Map<string, { pause: number; left: number }>();
 
@@ -51,8 +53,11 @@ export class Housekeeping implements AsyncDisposable {
   async #clean(): Promise<void> {
     const { signal } = this.#stopping;
     const { log } = this.#parts;
-    const abandoned = await this.#segments.abandoned();
-    await this.#attempt("trash", "Cannot remove deleted files", () => emptyTrash(this.#parts, signal));
+    const abandoned = await this.#segments.abandoned(signal);
+    await this.#attempt("trash", "Cannot remove deleted files", async () => {
+      await this.#secureLog();
+      await emptyTrash(this.#parts, signal);
+    });
     for (const prefix of abandoned) {
       await this.#attempt(prefix, "Cannot recover all of a folder", async () => {
         const counts = await this.#segments.takeOver(
@@ -64,6 +69,13 @@ export class Housekeeping implements AsyncDisposable {
         }
       });
     }
+  }
+
+  /** SQLite shows the last commit of a killed process even if it was never synced. No file may go on its word. */
+  async #secureLog(): Promise<void> {
+    const { db } = this.#parts;
+    if (!this.#logIsSecure && db.dialect === "sqlite") await db.query(sql`pragma wal_checkpoint(truncate)`);
+    this.#logIsSecure = true;
   }
 
   /** A failure is only logged: a full disk must not keep what is stored from being served. */

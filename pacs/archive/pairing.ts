@@ -97,7 +97,9 @@ export class Pairing {
     }
     const known = this.#elsewhere;
     if (!this.#inFolder && (known?.archive !== archive || known.index !== this.#kind)) {
-      await writeIdentity(this.#folder, { archive, index: this.#kind }, ELSEWHERE);
+      // In turn, as processes may share a data folder.
+      const identity = { archive, index: this.#kind };
+      await exclusively(db, () => writeIdentity(this.#folder, identity, ELSEWHERE));
     }
   }
 

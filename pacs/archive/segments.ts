@@ -56,7 +56,7 @@ export async function newestSegment(db: Database): Promise<string | undefined> {
 }
 
 /** When a segment began, as its name tells. */
-function timeInName(prefix = ""): number {
+function timeInName(prefix: string): number {
   return Date.parse(prefix.replace(/^\w+\/(.+)\/(\d\d)(\d\d)(\d\d)(\d{3})-.*/, "$1T$2:$3:$4.$5Z")) || 0;
 }
 
@@ -127,9 +127,10 @@ export class Segments implements AsyncDisposable {
   }
 
   /** The open segments that no live node holds, oldest first. */
-  async abandoned(): Promise<string[]> {
+  async abandoned(signal: AbortSignal): Promise<string[]> {
     const rows = await this.#db.query<{ prefix: string }>(
       sql`select prefix from segments where sealed = 0 and ${this.#unowned()} order by prefix`,
+      { signal },
     );
     return rows.map(({ prefix }) => prefix).filter((prefix) => !this.#held.has(prefix));
   }
@@ -137,9 +138,13 @@ export class Segments implements AsyncDisposable {
   /** Takes an abandoned segment, unless another node was first, and seals it if `recover` succeeds. */
   async takeOver<T>(prefix: string, recover: (segment: Abandoned) => Promise<T>): Promise<T | undefined> {
     const owner = crypto.randomUUID();
-    const [{ rows: [taken] }] = await commit(this.#db, [sql`
-      update segments set owner = ${owner}, lease = ${this.#lease()}
-      where prefix = ${prefix} and sealed = 0 and ${this.#unowned()} returning rebuilding`]);
+    // SQLite's one process needs no claim, so it can clear a full disk before it writes anything.
+    const [{ rows: [taken] }] = await commit(this.#db, [
+      isShared(this.#db)
+        ? sql`update segments set owner = ${owner}, lease = ${this.#lease()}
+          where prefix = ${prefix} and sealed = 0 and ${this.#unowned()} returning rebuilding`
+        : sql`select rebuilding from segments where prefix = ${prefix} and sealed = 0`,
+    ]);
     if (!taken) return undefined;
     this.#held.set(prefix, owner);
     try {
@@ -178,13 +183,15 @@ export class Segments implements AsyncDisposable {
     this.#renewedAt = performance.now();
     for (;;) {
       // Names never go back, though a clock may: an index from a backup looks only for later names than it knows.
-      const earliest = timeInName(await newestSegment(this.#db)) + 1;
+      const newest = await newestSegment(this.#db) ?? "";
+      const earliest = timeInName(newest) + 1;
       const [day, time] = new Date(Math.max(Date.now(), earliest)).toISOString().split("T");
       const owner = crypto.randomUUID();
       const prefix = `${IMAGES}/${day}/${time.replace(/\D/g, "")}-${owner.slice(0, 8)}`;
+      // Another node may have begun one meanwhile.
       const insert = sql`
         insert into segments (prefix, sealed, owner, lease) select ${prefix}, 0, ${owner}, ${this.#lease()}
-        where not exists (select 1 from segments where prefix > ${prefix})`;
+        where not exists (select 1 from segments where prefix > ${prefix} and prefix > ${newest})`;
       this.#held.set(prefix, owner);
       let changes = 0;
       try {
@@ -207,7 +214,7 @@ export class Segments implements AsyncDisposable {
     await this.#blobs.tidy?.(prefix);
     await this.#write(sql`
       update segments set sealed = 1, owner = null, lease = 0, rebuilding = 0
-      where prefix = ${prefix} and owner = ${owner}`);
+      where prefix = ${prefix} ${isShared(this.#db) ? sql`and owner = ${owner}` : sql``}`);
   }
 
   #retire(): void {
