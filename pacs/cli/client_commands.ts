@@ -15,7 +15,8 @@ import { type CredentialFlags, identityOf, tlsOf } from "./client_credentials.ts
 import { dateSpans } from "./date_spans.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
-import { complain, count, Exit, interruption, print, printable, progress, report } from "./output.ts";
+import { table, textOf } from "./table.ts";
+import { complain, count, Exit, interruption, print, progress, report } from "./output.ts";
 
 export interface ClientFlags extends CredentialFlags {
   peer?: string;
@@ -114,13 +115,6 @@ const COLUMNS: Record<QueryLevel, Keyword[]> = {
   IMAGE: ["InstanceNumber", "SOPInstanceUID"],
 };
 
-function cell(match: DataSet, tag: number): string {
-  const items = match.element(tag)?.items;
-  return items
-    ? items.map((item) => `{${[...item].map((one) => cell(item, one.tag)).join(", ")}}`).join(" ")
-    : printable(match.text(tag));
-}
-
 export async function find(keys: string[], flags: QueryFlags & { splitDays?: string }): Promise<void> {
   const identifier = parseKeys(keys);
   const level = flags.level ?? identifier.get("QueryRetrieveLevel") as QueryLevel ?? "STUDY";
@@ -139,7 +133,7 @@ export async function find(keys: string[], flags: QueryFlags & { splitDays?: str
     if (span) identifier.set("StudyDate", span);
     for await (const match of client.find(identifier, { level, model: flags.model, signal: stop.signal })) {
       if (flags.json) print((matches ? "," : "[") + stringifyDicomJson(toDicomJson(match)));
-      else progress(`Found ${rows.push(columns.map((tag) => cell(match, tag)))}`);
+      else progress(`Found ${rows.push(columns.map((tag) => textOf(match.element(tag))))}`);
       matches++;
     }
   }
@@ -148,11 +142,7 @@ export async function find(keys: string[], flags: QueryFlags & { splitDays?: str
   rows.unshift(
     columns.map((tag) => findAttribute(tag)?.keyword.replace(/^NumberOf\w+Related/, "") ?? formatTag(tag)),
   );
-  const widths = columns.map((_, i) => rows.reduce((width, row) => Math.max(width, row[i].length), 0));
-  report({}, {
-    data: null,
-    words: rows.map((row) => row.map((text, i) => text.padEnd(widths[i])).join("  ").trimEnd()).join("\n"),
-  });
+  report({}, { data: null, words: table(rows) });
 }
 
 const UNIQUE_KEYS: Keyword[] = ["PatientID", "StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID"];

@@ -11,7 +11,8 @@ import { tlsOf } from "./client_credentials.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
 import { complain, count, interruption, print } from "./output.ts";
-import { cell, COLUMNS, table } from "./worklist_table.ts";
+import { table } from "./table.ts";
+import { cell, COLUMNS } from "./worklist_table.ts";
 
 /** Asked for besides the columns, since a performed step must quote them. */
 const IDS = ["StudyInstanceUID", "RequestedProcedureID", "ScheduledProcedureStepID"];

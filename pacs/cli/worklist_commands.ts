@@ -10,7 +10,8 @@ import { type ArchiveFlags, openIndex } from "./index_access.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
 import { complain, count, Exit, interruption, progress, reasonOf, report } from "./output.ts";
-import { cell, COLUMNS, table } from "./worklist_table.ts";
+import { table } from "./table.ts";
+import { cell, COLUMNS } from "./worklist_table.ts";
 
 /** A pipe or a device tells no size, so the bytes are counted as they come. */
 async function readFile(path: string): Promise<Uint8Array> {

@@ -46,6 +46,10 @@ function auditedHandlers({ archive, peers, workflow }: Wiring, audit: DicomAudit
       audit.queried(query.identifier, caller);
       return plain.worklist!(query, caller);
     },
+    commit(request, caller) {
+      audit.commitmentAsked(request, caller);
+      return plain.commit!(request, caller);
+    },
     async retrieve(query, caller) {
       const instances = await plain.retrieve!(query, caller) as StoredInstance[];
       audit.retrieved({ identifier: query.identifier, instances }, caller);

@@ -2,7 +2,7 @@ import type { Receipt } from "../archive/ingest.ts";
 import type { StoredInstance } from "../archive/stored_instance.ts";
 import type { DataSet } from "../data/data_set.ts";
 import { findAttribute, formatTag } from "../data/dictionary.ts";
-import type { AssociationSummary, Caller } from "../dimse/handlers.ts";
+import type { AssociationSummary, Caller, CommitmentRequest } from "../dimse/handlers.ts";
 import type { RequestHead, RequestSummary } from "../dimse/request_summary.ts";
 import { describeStatus, statusKind } from "../dimse/status.ts";
 import type { Audit, AuditEntry } from "../workflow/audit.ts";
@@ -44,6 +44,10 @@ export class DicomAudit {
 
   queried(identifier: DataSet, caller: Caller): void {
     this.#record(caller, "query", { keys: Object.fromEntries(selectingKeys(identifier).slice(0, MAX_KEYS)) });
+  }
+
+  commitmentAsked({ transactionUid, instances }: CommitmentRequest, caller: Caller): void {
+    this.#record(caller, "commit", { transactionUid, instances: instances.length });
   }
 
   /** Before the first of them leaves. */
