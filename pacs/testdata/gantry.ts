@@ -1,7 +1,7 @@
 import { createLogger, memoryWriter } from "@gantry/logger";
 import { denoArgs, startProcess, tempDir } from "#testing";
 import { DicomClient, startServer } from "../mod.ts";
-import { backendOptions } from "./backends.ts";
+import { backendOptions, filesAt } from "./backends.ts";
 
 const MAIN = new URL("../cli/main.ts", import.meta.url);
 
@@ -31,8 +31,8 @@ export async function gantry(options = {}) {
     archive,
     client,
     folder,
-    /** The `db` and `storage` that GANTRY_BACKEND chose. */
-    backend,
+    /** The stored files, wherever GANTRY_BACKEND has put them. */
+    files: await filesAt(backend.storage ?? options.storage ?? options.data ?? `${folder}/data`),
     lines,
     port,
     at: ["127.0.0.1", port],
