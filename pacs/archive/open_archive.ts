@@ -93,7 +93,7 @@ export async function openWithDatabase(
     }
     throw new ArchiveError(
       "DAMAGED",
-      `Cannot ${action}: its index is damaged; run gantry reindex, which rebuilds it from the files`,
+      `Cannot ${action}: its index is damaged; run gantry reindex, and it is rebuilt from the files`,
       { cause },
     );
   }
