@@ -13,7 +13,7 @@ needs("chromium")("a person uploads, searches, views and scrolls", async (t) => 
   await t.step("an empty archive says where to send images", async () => {
     await sees("Your archive is ready");
     await sees(String(port));
-    await sees("--host 0.0.0.0 --http-host 127.0.0.1");
+    await sees("--host 0.0.0.0");
   });
 
   await t.step("an upload stores the images, and names the file that is none", async () => {

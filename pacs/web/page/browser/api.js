@@ -28,17 +28,39 @@ export function locate(
   });
 }
 
-/** Fetches, and turns any failure into an error with a sentence for the user. */
-export async function request(path, { accept = "application/json", method, body, signal } = {}) {
-  const headers = { accept, ...(body && { "content-type": "application/json" }) };
-  const response = await fetch(path, { method, headers, body: JSON.stringify(body), signal }).catch(
-    (cause) => {
+let refused;
+
+/** `listener` hears of each 401 and 403, which may mean that the session has ended or the role has changed. */
+export const onRefusal = (listener) => refused = listener;
+
+export function noteStatus(status) {
+  if (status === 401 || status === 403) refused?.();
+}
+
+/**
+ * Fetches, and turns any failure into an error with a sentence for the user, and the `status` and `retryAfter`
+ * of an answer. `body` is a file, or goes as JSON. With `quiet`, `onRefusal` does not hear of it.
+ */
+export async function request(path, { accept = "application/json", method, body, signal, quiet } = {}) {
+  const isFile = body instanceof Blob;
+  const headers = {
+    accept,
+    // With this, a 401 does not make the browser ask for a password.
+    "x-requested-with": "page",
+    ...(body && { "content-type": isFile ? "application/octet-stream" : "application/json" }),
+  };
+  const response = await fetch(path, { method, headers, body: isFile ? body : JSON.stringify(body), signal })
+    .catch((cause) => {
       throw signal?.aborted ? cause : new Error(UNREACHABLE, { cause });
-    },
-  );
+    });
   if (response.ok) return response;
-  const { error } = await response.json().catch(() => ({}));
-  throw new Error(error ?? `The archive answered with status ${response.status}.`);
+  const { status } = response, { error } = await response.json().catch(() => ({}));
+  if (!quiet) noteStatus(status);
+  const retryAfter = Number(response.headers.get("retry-after"));
+  throw Object.assign(new Error(error ?? `The archive answered with status ${status}.`), {
+    status,
+    retryAfter,
+  });
 }
 
 export const json = async (path, options) => await (await request(path, options)).json();

@@ -26,6 +26,8 @@ export function toast(message, { failed = false } = {}) {
   if (!failed) setTimeout(dismiss, 6000);
 }
 
+export const report = (error) => toast(error.message, { failed: true });
+
 /** Marks a button as busy during `work`. It is not disabled, which would take the focus from it. */
 export async function whileBusy(control, work) {
   if (control.ariaBusy) return;
@@ -54,4 +56,18 @@ export function latest(load, { signal, onError }) {
       if (!mine.signal.aborted) onError(error);
     }
   };
+}
+
+/** Calls `load` now, `every` so many milliseconds while the tab is in sight, and when it comes back into sight. */
+export function poll(load, { every, signal }) {
+  let timer;
+  async function turn() {
+    clearTimeout(timer);
+    await load();
+    clearTimeout(timer);
+    timer = setTimeout(again, every);
+  }
+  const again = () => signal.aborted || document.hidden || turn();
+  document.addEventListener("visibilitychange", again, { signal });
+  turn();
 }

@@ -3,13 +3,13 @@ import { json, url } from "./api.js";
 const RETRY_MS = 3000, GATHER_MS = 700;
 const feed = new EventTarget();
 
-/** Follows the archive's changes for as long as the page is open, and reports whether it is connected. */
-export function followChanges(onConnection) {
+/** Follows the archive's changes until `until` aborts, and reports whether it is connected. */
+export function followChanges(onConnection, until) {
   let stop, cursor, broken = false;
   async function connect() {
     stop?.abort();
     // A browser has six connections to a host for all its tabs, so a hidden tab gives its own up.
-    if (document.hidden) return;
+    if (document.hidden || until.aborted) return;
     const { signal } = stop = new AbortController();
     const retry = () => {
       if (signal.aborted) return;
@@ -34,7 +34,8 @@ export function followChanges(onConnection) {
       announce(change);
     };
   }
-  document.addEventListener("visibilitychange", connect);
+  document.addEventListener("visibilitychange", connect, { signal: until });
+  until.addEventListener("abort", () => stop?.abort());
   connect();
 }
 

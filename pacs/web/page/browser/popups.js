@@ -1,34 +1,34 @@
 import { button, fill, h } from "./dom.js";
 import { toast, whileBusy } from "./feedback.js";
+import { clearProblems, showProblem } from "./fields.js";
 
 /**
- * Opens a modal dialog. With `confirm: { label, kind, run }` it is a form: `run` gets the fields, and if it
- * throws, the dialog stays open and shows why.
+ * Opens a modal dialog. With `confirm: { label, decline, kind, run }` it is a form: `run` gets the fields, and
+ * if it throws, the dialog stays open and shows why, at the field if the error names one.
  */
 export function openDialog(title, { content, confirm }) {
   const problem = h("p.problem", { role: "alert" });
-  const cancel = button(confirm ? "Cancel" : "Close", { autofocus: "", onclick: () => dialog.close() });
+  const decline = confirm ? confirm.decline ?? "Cancel" : "Close";
+  const cancel = button(decline, { autofocus: "", onclick: () => dialog.close() });
   const submit = confirm && button(confirm.label, { kind: confirm.kind, type: "submit" });
   const onsubmit = (event) => {
     event.preventDefault();
     whileBusy(submit, async () => {
-      fill(problem);
+      clearProblems(form);
       // The archive finishes what it was asked, whatever becomes of the dialog.
       fill(cancel, "Close");
       try {
-        await confirm.run(Object.fromEntries(new FormData(event.target)));
+        await confirm.run(Object.fromEntries(new FormData(form)));
         dialog.close();
       } catch (error) {
-        if (dialog.open) fill(problem, error.message);
+        if (error.field) fill(cancel, decline);
+        if (dialog.open) showProblem(form, error);
         else toast(error.message, { failed: true });
       }
     });
   };
-  const dialog = h(
-    "dialog",
-    { "aria-label": title, onclose: () => dialog.remove() },
-    h("form", { onsubmit }, h("h2", title), content, problem, h("footer", cancel, submit)),
-  );
+  const form = h("form", { onsubmit }, h("h2", title), content, problem, h("footer", cancel, submit));
+  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, form);
   document.body.appendChild(dialog).showModal();
 }
 

@@ -1,7 +1,8 @@
 import { json } from "./api.js";
 import { button, fill, h, refill, table } from "./dom.js";
-import { failure, latest, spinner, whileBusy } from "./feedback.js";
+import { failure, latest, poll, spinner, whileBusy } from "./feedback.js";
 import { address, count, joined, moment, rounded, size } from "./format.js";
+import { may } from "./session.js";
 import { connectionDetails } from "./welcome.js";
 
 /** An association that stores nothing is not in the change feed, so this view asks again and again. */
@@ -26,7 +27,11 @@ function peerRow(peer) {
     );
   const onclick = ({ currentTarget }) => whileBusy(currentTarget, echo);
   const test = button("Test", { "aria-label": `Test ${peer.aeTitle}`, title: "Send a C-ECHO", onclick });
-  return h("li", h("div", h("b", peer.aeTitle), " ", h("span.muted", address(peer)), result), test);
+  return h(
+    "li",
+    h("div", h("b", peer.aeTitle), " ", h("span.muted", address(peer)), result),
+    may("write") && test,
+  );
 }
 
 function peerList(peers) {
@@ -123,11 +128,6 @@ export function statusView(_parameters, signal) {
     if (!parts.totals.isConnected) fill(body, layout);
   }, { signal, onError: (error) => fill(body, failure("The status is not known", { error, retry: load })) });
 
-  (async () => {
-    while (!signal.aborted) {
-      if (!document.hidden) await load();
-      await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
-    }
-  })();
+  poll(load, { every: REFRESH_MS, signal });
   return h("div.page", h("header", h("h1", "Status"), version), body);
 }

@@ -1,3 +1,4 @@
+import { noteStatus } from "./api.js";
 import { first, number, text } from "./dicom.js";
 
 const CANNOT_UNDERSTAND = 0xc000;
@@ -24,15 +25,18 @@ function outcome({ status, response }) {
 /** Stores one file, and gives `{ study }` or `{ problem }`. Of the ways to send, only XHR reports progress. */
 export function stow(file, { signal, onProgress }) {
   if (/\.zip$/i.test(file.name)) return Promise.resolve({ problem: "Unpack it, and upload its folder." });
+  if (/\.wl$/i.test(file.name)) return Promise.resolve({ problem: "Import it under Worklist." });
   return new Promise((resolve) => {
     const request = new XMLHttpRequest(), abort = () => request.abort();
     request.open("POST", "dicom-web/studies");
     request.setRequestHeader("content-type", "application/dicom");
     request.setRequestHeader("accept", "application/dicom+json");
+    request.setRequestHeader("x-requested-with", "page");
     request.responseType = "json";
     request.upload.onprogress = ({ loaded }) => onProgress(loaded);
     request.onloadend = () => {
       signal.removeEventListener("abort", abort);
+      noteStatus(request.status);
       resolve(
         request.status
           ? outcome(request)

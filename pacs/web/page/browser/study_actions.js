@@ -1,26 +1,15 @@
 import { json, locate, request } from "./api.js";
 import { number, text } from "./dicom.js";
 import { button, h, save } from "./dom.js";
-import { toast } from "./feedback.js";
+import { report, toast } from "./feedback.js";
+import { choices } from "./fields.js";
 import { address, count, date, joined, patientDetails, patientName, seriesName } from "./format.js";
 import { onlyPart } from "./multipart.js";
 import { openDialog, withMenu } from "./popups.js";
 import { listLink, placeOf } from "./routes.js";
+import { may } from "./session.js";
 
 const IMAGES = ["image"];
-const report = (error) => toast(error.message, { failed: true });
-
-function choices(legend, { name, options }) {
-  const labels = options.map(({ value, label, hint }, i) =>
-    h(
-      "label",
-      h("input", { type: "radio", name, value, checked: i ? undefined : "" }),
-      h("span", label),
-      h("small", hint),
-    )
-  );
-  return h("fieldset", h("legend", legend), labels);
-}
 
 /** Says whose images are meant, and offers the open series alone if there are others. */
 function subject({ study, series }) {
@@ -107,7 +96,8 @@ export function studyActions({ selection, onDeleted }) {
   return h(
     "div.actions",
     withMenu(button("Download", { symbol: "download" }), downloads),
-    button("Send", { symbol: "send", onclick: () => askToSend(selection()).catch(report) }),
-    button("Delete", { symbol: "delete", onclick: () => askToDelete(selection(), onDeleted) }),
+    may("write") && button("Send", { symbol: "send", onclick: () => askToSend(selection()).catch(report) }),
+    may("admin") &&
+      button("Delete", { symbol: "delete", onclick: () => askToDelete(selection(), onDeleted) }),
   );
 }

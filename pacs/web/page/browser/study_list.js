@@ -1,9 +1,10 @@
 import { dataSets, json, locate, url } from "./api.js";
 import { number, STUDY_FIELDS, text, values } from "./dicom.js";
-import { fill, h, iconButton, isTaken, refill, table, thumbnail } from "./dom.js";
+import { fill, h, isTaken, refill, table, thumbnail } from "./dom.js";
 import { failure, latest, notice } from "./feedback.js";
 import { count, date, patientDetails, patientName, time } from "./format.js";
 import { onChanges } from "./live.js";
+import { pagerContent } from "./pager.js";
 import { placeOf, rememberList, studyLink } from "./routes.js";
 import { searchForm, searchKeys } from "./search_form.js";
 import { welcome } from "./welcome.js";
@@ -90,21 +91,8 @@ export function studyList({ page: initialPage, ...fields }, signal) {
 
   function showPager(total) {
     const start = (page - 1) * PAGE_SIZE, end = Math.min(total, start + PAGE_SIZE);
-    const turn = (label, { symbol, to, possible }) =>
-      iconButton(label, {
-        symbol,
-        "data-key": symbol,
-        disabled: possible ? undefined : "",
-        onclick: () => go(to),
-      });
-    refill(
-      pager,
-      total > PAGE_SIZE && [
-        `${(start + 1).toLocaleString()}–${end.toLocaleString()} of ${total.toLocaleString()}`,
-        turn("Previous page", { symbol: "back", to: page - 1, possible: page > 1 }),
-        turn("Next page", { symbol: "forward", to: page + 1, possible: end < total }),
-      ],
-    );
+    const rows = `${(start + 1).toLocaleString()}–${end.toLocaleString()} of ${total.toLocaleString()}`;
+    refill(pager, pagerContent(rows, { page, hasNext: end < total, go }));
   }
 
   const load = latest(async (signal) => {

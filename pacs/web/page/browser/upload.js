@@ -24,7 +24,7 @@ class Upload {
   #detail = h("p", { "aria-live": "off" });
   #bar = h("progress", { "aria-label": "Upload progress" });
   #problems = h("ul");
-  #action = h("footer", button("Cancel", { onclick: () => this.#stop.abort() }));
+  #action = h("footer", button("Cancel", { onclick: () => this.cancel() }));
   panel = h(
     "section.upload",
     { "aria-label": "Upload" },
@@ -37,6 +37,10 @@ class Upload {
 
   get active() {
     return this.#running > 0 && !this.#stop.signal.aborted;
+  }
+
+  cancel() {
+    this.#stop.abort();
   }
 
   add(files) {
@@ -107,5 +111,8 @@ export function upload(chosen) {
   }
   current.add(files);
 }
+
+/** Stops the upload that is under way. Its panel then says how far it came. */
+export const cancelUpload = () => current?.cancel();
 
 addEventListener("beforeunload", (event) => current?.active && event.preventDefault());

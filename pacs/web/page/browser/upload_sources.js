@@ -2,6 +2,7 @@ import { button, h } from "./dom.js";
 import { toast } from "./feedback.js";
 import { icon } from "./icons.js";
 import { withMenu } from "./popups.js";
+import { may } from "./session.js";
 import { upload } from "./upload.js";
 
 export function chooseFiles({ folder = false } = {}) {
@@ -29,7 +30,7 @@ async function filesUnder(entry) {
   }
 }
 
-/** Lets files and folders be dropped anywhere on the page. */
+/** Lets files and folders be dropped anywhere on the page, by those who may upload. */
 export function acceptDrops() {
   const cover = h("div.drop-cover", { hidden: "" }, icon("upload"), h("h2", "Drop DICOM files or folders"));
   const hide = () => cover.hidden = true;
@@ -39,12 +40,14 @@ export function acceptDrops() {
   document.addEventListener("dragover", (event) => {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
-    cover.hidden = false;
+    if (may("write")) cover.hidden = false;
+    else event.dataTransfer.dropEffect = "none";
   });
   document.addEventListener("drop", async (event) => {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     hide();
+    if (!may("write")) return;
     const entries = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry() ?? item.getAsFile());
     try {
       upload((await Promise.all(entries.filter(Boolean).map(filesUnder))).flat());

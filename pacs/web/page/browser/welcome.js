@@ -1,8 +1,9 @@
 import { json } from "./api.js";
 import { button, h } from "./dom.js";
-import { toast, whileBusy } from "./feedback.js";
+import { report, whileBusy } from "./feedback.js";
 import { icon } from "./icons.js";
 import { studyLink } from "./routes.js";
+import { may } from "./session.js";
 import { chooseFiles } from "./upload_sources.js";
 
 const LOOPBACK = /^(127\.|\[?::1\]?$|localhost$)/;
@@ -19,11 +20,8 @@ export function connectionDetails({ aeTitle, hostname, port }) {
     h(
       "p.hint",
       "Only this computer can connect. For others, start Gantry with ",
-      // Without the second flag HTTP would leave loopback too, where this page is not served.
       h("code", "--host 0.0.0.0"),
-      " ",
-      h("code", "--http-host 127.0.0.1"),
-      ".",
+      ". This page then needs a login.",
     ),
   ];
 }
@@ -34,7 +32,7 @@ function addSample({ currentTarget }) {
       const { studyInstanceUid } = await json("api/sample", { method: "POST" });
       location.hash = studyLink({ study: studyInstanceUid });
     } catch (error) {
-      toast(error.message, { failed: true });
+      report(error);
     }
   });
 }
@@ -55,13 +53,13 @@ export function welcome({ dicom }) {
           h("p", "Add this DICOM destination on a scanner or workstation."),
           connectionDetails(dicom),
         ),
-      card(
+      may("write") && card(
         "upload",
         "Upload files",
         h("p", "Drop DICOM files or whole folders anywhere on this page."),
         button("Choose files", { onclick: () => chooseFiles() }),
       ),
-      card(
+      may("write") && card(
         "stack",
         "Try the sample",
         h("p", "A synthetic head CT that shows no person. Delete it whenever you like."),
