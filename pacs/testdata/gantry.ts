@@ -32,7 +32,7 @@ export async function gantry(options = {}) {
     client,
     folder,
     /** The stored files, wherever GANTRY_BACKEND has put them. */
-    files: await filesAt(backend.storage ?? options.storage ?? options.data ?? `${folder}/data`),
+    files: await filesAt({ ...backend, ...options }.storage ?? options.data ?? `${folder}/data`),
     lines,
     port,
     at: ["127.0.0.1", port],
