@@ -21,7 +21,7 @@ export function cannotListen(
   { host, port, flag }: { host: string; port: number; flag: string },
 ): ServerError {
   const { code, message } = cause as NetError | Error & { code: string };
-  const reason = code === "ADDRESS_IN_USE" || cause instanceof Deno.errors.AddrInUse
+  const reason = code === "ADDRESS_IN_USE" || code === "EADDRINUSE"
     ? `the port is in use; stop what has it, or choose another with ${flag}`
     : cause instanceof NetError
     ? message.slice(message.indexOf(": ") + 2)
@@ -61,6 +61,10 @@ export const aeTitle: Check<string> = (value, name) => {
 
 export const host: Check<string> = (value, name) => {
   const bare = text(value, name).trim().replace(/^\[(.*)\]$/, "$1");
+  // Devices show 192.168.001.010, which the system's resolver reads as octal, and so as another machine.
+  if (/^[\d.]+$/.test(bare) && URL.parse(`http://${bare}`)?.hostname !== bare) {
+    throw invalidSetting(name, value, "an IP address is four numbers up to 255, without leading zeros");
+  }
   if (/^[\w.-]+$|^(?=.*:.*:)[\da-f:.]+(%\w+)?$/i.test(bare)) return bare;
   throw invalidSetting(name, value, "give a host name or an IP address, without a port");
 };
@@ -125,7 +129,7 @@ export function record<T extends object>(
   };
 }
 
-function editDistance(a: string, b: string): number {
+export function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, j) => j);
   for (let i = 0; i < a.length; i++) {
     const next = [i + 1];

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { Server } from "node:net";
+import { mock } from "node:test";
 import { needs, tempDir } from "#testing";
 import { runToEnd } from "#testing/servers";
 import { certificates } from "#testing/tls";
@@ -34,15 +36,14 @@ async function beginDownload(site) {
 }
 
 Deno.test("beyond loopback only /health and the page are served without a login", async () => {
-  const { serve } = Deno;
   using stack = new DisposableStack();
-  stack.defer(() => Deno.serve = serve);
-  // It listens on loopback all the same, and only reports the address that it was given.
-  Deno.serve = (options, handler) => {
-    const server = serve({ ...options, hostname: "127.0.0.1" }, handler);
-    return { ...server, addr: { ...server.addr, hostname: options.hostname } };
-  };
-  await using site = await web({ httpHost: "0.0.0.0" });
+  stack.defer(() => mock.restoreAll());
+  // It listens on loopback all the same, and only reports another address.
+  const { address } = Server.prototype;
+  mock.method(Server.prototype, "address", function () {
+    return { ...address.call(this), address: "0.0.0.0" };
+  });
+  await using site = await web();
   assert.deepEqual(await site.json("/health"), { status: "ok" });
   assert.match(await (await site.get("/")).text(), /<title>Gantry/);
   for (const path of ["/metrics", "/dicom-web/studies", "/api/statistics", "/health/../api/peers"]) {
@@ -84,7 +85,7 @@ Deno.test("a live stream that nobody reads does not hold up a stop", async () =>
       for (;;) yield { cursor: ++given, padding: "x".repeat(16 << 20) };
     },
   };
-  const http = listenHttp(archive, { hostname: "127.0.0.1", port: 0 });
+  const http = await listenHttp(archive, { hostname: "127.0.0.1", port: 0 });
   using _stalled = await rawConnection(
     http.address.port,
     "GET /api/changes/stream HTTP/1.1\r\nHost: localhost\r\n\r\n",
@@ -143,6 +144,47 @@ Deno.test("a client that stops sending or reading loses its place after idleSeco
   using _first = await beginDownload(site);
   assert.equal((await site.json("/api/statistics")).instances, 1);
   assert((await new Response(download.readable).bytes()).length < 30 << 20);
+});
+
+const textOf = (connection) => new Response(connection.readable).text().catch(() => "");
+
+Deno.test("a connection that is idle, or never finishes its headers, is closed after idleSeconds", async () => {
+  await using site = await web({ idleSeconds: 1 });
+  const ask = async (text) => await textOf(await rawConnection(site.server.http.port, text));
+  const [silent, half, kept] = await Promise.all(
+    ["", "GET /hea", "GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n"].map(ask),
+  );
+  assert.deepEqual([silent, half, kept].map((text) => text.slice(9, 12)), ["408", "408", "200"]);
+});
+
+Deno.test("requests on one connection are answered in order, past a body that nobody wanted", async () => {
+  await using site = await web();
+  const head = (line, more = "") => `${line} HTTP/1.1\r\nHost: localhost\r\n${more}\r\n`;
+  const connection = await rawConnection(site.server.http.port, "");
+  const answers = textOf(connection);
+  const body = "x".repeat(1 << 20);
+  const upload = (type) =>
+    head("POST /dicom-web/studies", `Content-Type: ${type}\r\nContent-Length: ${body.length}\r\n`) + body;
+  const requests = upload("text/plain") + upload(`${DICOM_PARTS}; boundary=B`) + head("HEAD /health") +
+    head("TRACE /") +
+    "GET /health HTTP/1.1\r\nHost: localhost/api?\r\n\r\n" + head("GET /health", "Connection: close\r\n");
+  await ReadableStream.from([new TextEncoder().encode(requests)]).pipeTo(connection.writable, {
+    preventClose: true,
+  });
+  assert.deepEqual((await answers).match(/(?<=HTTP\/1.1 )\d+/g), ["415", "400", "200", "400", "400", "200"]);
+});
+
+Deno.test("a client that asks before it sends is refused without its body, or told to go on", async () => {
+  await using site = await web({ maxUploadMegabytes: 1 });
+  for (const [length, status] of [[2 << 20, "413"], [FILE.length, "100"]]) {
+    using connection = await rawConnection(
+      site.server.http.port,
+      `POST /dicom-web/studies HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/dicom\r\nContent-Length: ${length}\r\nExpect: 100-continue\r\n\r\n`,
+    );
+    const answer = new Uint8Array(12);
+    await connection.read(answer);
+    assert.equal(new TextDecoder().decode(answer), `HTTP/1.1 ${status}`);
+  }
 });
 
 Deno.test("past maxUploadMegabytes comes 413, and that and each failed part are audited", async () => {

@@ -93,7 +93,7 @@ export async function startServer(options: StartOptions = {}): Promise<ArchiveSe
 
   let http: HttpListener;
   try {
-    http = listenHttp(archive, {
+    http = await listenHttp(archive, {
       ...settings,
       ...shared,
       metrics: () => metrics.format(),

@@ -139,8 +139,14 @@ Deno.test("an upload that passes a limit is 413, though its first instances are 
   const large = new Uint8Array(1 << 20).fill(65);
   await refused(upload(large, 512, chunked), 413, /512 MiB.*Content-Length.*Stored so far.*: 1\./);
   // Over a real connection, to see that Deno shows the handler the header.
+  const stop = new AbortController();
+  using _stop = { [Symbol.dispose]: () => stop.abort() };
+  const server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} },
+    createHandler(site.archive),
+  );
   using connection = await rawConnection(
-    site.server.http.port,
+    server.addr.port,
     "POST /dicom-web/studies HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/dicom\r\nTransfer-Encoding: chunked\r\n\r\n",
   );
   const writer = connection.writable.getWriter();

@@ -5,7 +5,7 @@ const MAX_PIECE = 1 << 20;
 
 /**
  * A body that is made as the client takes it, and counts towards `maxRequests` until it ends. If the client takes
- * nothing for `idleSeconds`, its files and its place are freed. Deno gives no way to close that connection, so it
+ * nothing for `idleSeconds`, its files and its place are freed. `Deno.serve` cannot close that connection, so there it
  * is cut when the client next reads.
  */
 export function pacedBody(

@@ -7,7 +7,7 @@ const MAX_SMALL_PIECES = 16_384;
 const LARGE_PIECE = 48 << 10;
 
 /**
- * While a handler is busy, Deno 2.9 reads ahead in a chunked body without a bound, and each later read costs as
+ * While a handler is busy, `Deno.serve` in 2.9 reads ahead in a chunked body without a bound, and each later read costs as
  * much as it then holds. So such a body has its own limits, and small pieces are taken as fast as they come.
  */
 async function* limitChunked(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
