@@ -30,6 +30,8 @@ function byUid<Payload>(jobs: Job<Payload>[]): Map<string, Job<Payload>> {
 class Forwarder {
   #options: ForwarderOptions;
   #queue: JobQueue;
+  /** By lane, up to a batch of the images that have failed for a transient cause since one last went through. */
+  #stalled = new Map<string, Set<string>>();
 
   constructor(queue: JobQueue, options: ForwarderOptions) {
     this.#queue = queue;
@@ -68,19 +70,24 @@ class Forwarder {
     }
     const wanted = byUid(jobs);
     if (wanted.size === 0) return;
-    const instances = await archive.retrieve({ SOPInstanceUID: [...wanted.keys()].join("\\") }, {
-      level: "IMAGE",
-    });
-    const present = new Set(instances.map(({ sopInstanceUid }) => sopInstanceUid));
+    const found = await archive.retrieve({ SOPInstanceUID: [...wanted.keys()] }, { level: "IMAGE" });
+    const present = new Map(found.map((instance) => [instance.sopInstanceUid, instance]));
     this.#dropDeleted([...wanted.values()].filter(({ subject }) => !present.has(subject)), lane);
+    // In the jobs' order, so that an image which brings the destination down is blamed, and goes last next time.
+    const instances = [...wanted.keys()].flatMap((uid) => present.get(uid) ?? []);
     if (instances.length === 0) return;
 
+    const stalled = this.#stalled.get(lane) ?? new Set();
+    this.#stalled.set(lane, stalled);
     let transientFailures = 0;
     const report = ({ instance: { studyInstanceUid, sopInstanceUid }, failure, transient }: Delivery) => {
       const job = wanted.get(sopInstanceUid)!;
-      if (failure === undefined) job.done();
-      else job.fail(failure);
+      if (failure === undefined) {
+        job.done();
+        stalled.clear();
+      } else job.fail(failure);
       if (transient) transientFailures++;
+      if (transient && stalled.size < BATCH_SIZE) stalled.add(sopInstanceUid);
       audit({
         event: "send",
         who: {},
@@ -89,9 +96,11 @@ class Forwarder {
       });
     };
     await destination.send(instances, { signal, report });
-    // One image proves nothing of the destination, nor do several that have failed before.
-    if (transientFailures === jobs.length && jobs.filter(({ attempts }) => attempts === 0).length > 1) {
-      throw new Error(`Cannot forward to ${JSON.stringify(lane)}: all of ${jobs.length} images failed`);
+    // One image proves nothing of the destination, nor do a few that have failed before. But if many were left to their
+    // own back-offs, a full destination would be sent the whole backlog every few minutes.
+    const untried = jobs.filter(({ attempts }) => attempts === 0).length;
+    if (transientFailures === jobs.length && (untried > 1 || stalled.size === BATCH_SIZE)) {
+      throw new Error(`Cannot forward to ${JSON.stringify(lane)}: every image fails; its jobs tell why`);
     }
   }
 

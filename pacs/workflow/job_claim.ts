@@ -63,7 +63,7 @@ export class Claim {
     );
   }
 
-  /** The jobs that have been due longest. None if the lane is held back. */
+  /** The jobs that have been due longest. Of a lane that is held back, none before its turn. */
   async take(limit: number): Promise<Job[]> {
     const now = this.#clock.now();
     const [held] = await this.#db.query<{ failures: number }>(
@@ -76,9 +76,11 @@ export class Claim {
       this.#failures = held.failures;
     }
     const lock = this.#db.dialect === "postgres" ? sql`for update skip locked` : sql``;
+    // Jobs that always fail must not keep a lane held while others would pass.
+    const order = held ? sql`attempts, due, id` : sql`due, id`;
     this.#rows = await this.#db.query<JobRow>(sql`
       with picked as materialized (
-        select id from jobs where ${this.#inLane} and due <= ${now} order by due, id limit ${limit} ${lock})
+        select id from jobs where ${this.#inLane} and due <= ${now} order by ${order} limit ${limit} ${lock})
       update jobs set claim = ${this.#token}, due = ${
       now + LEASE
     } where id in (select id from picked) returning *`);

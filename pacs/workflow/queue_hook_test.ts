@@ -148,6 +148,21 @@ Deno.test("a full destination holds its lane back, and one that refuses images d
   }
 });
 
+Deno.test("a full destination is not sent a whole backlog again, nor does the backlog starve a new image", async () => {
+  const judge = ({ sopInstanceUid }) => sopInstanceUid === "2.1" ? {} : { failure: "full", transient: true };
+  await using gantry = await node({ rules: [{ to: "A" }], judge });
+  await Promise.all(Array.from({ length: 130 }, (_, i) => gantry.store(`1.${i}`)));
+  async function nextRound() {
+    gantry.clock.advance(300_000);
+    await gantry.queue.drain();
+    return gantry.sent.A.splice(0);
+  }
+  for (let round = 0; round < 6; round++) assert.equal((await nextRound()).length, 64);
+  gantry.clock.advance(300_000);
+  await gantry.store("2.1");
+  assert.equal((await nextRound())[0], "2.1");
+});
+
 async function checkStableStudies(one, two) {
   const after = async (seconds) => {
     one.clock.advance(seconds * 1000);

@@ -4,7 +4,7 @@ export interface PostOptions {
   /** What errors call the other side. Its address may hold a secret. */
   name: string;
   headers: Record<string, string>;
-  body: string | AsyncIterable<Uint8Array>;
+  body: string | { length: number; chunks: AsyncIterable<Uint8Array> };
   /** For how many milliseconds the other side may neither read nor answer. */
   idleTimeout: number;
   signal: AbortSignal;
@@ -22,6 +22,17 @@ export function basicAuthorization(user: string, password: string): string {
   return `Basic ${new TextEncoder().encode(`${user}:${password}`).toBase64()}`;
 }
 
+/**
+ * `fetch` drops a Content-Length that it is given and sends a stream chunked, which servers limit or refuse. Of a blob
+ * it states the size, and reads the stream.
+ */
+function sizedBody(size: number, chunks: AsyncIterable<Uint8Array>): Blob {
+  return Object.defineProperties(new Blob(), {
+    size: { value: size },
+    stream: { value: () => ReadableStream.from(chunks) },
+  });
+}
+
 /** The innermost cause, without the address that the runtime repeats. */
 function networkReason(error: unknown): string {
   const { message, cause } = error as Error;
@@ -34,7 +45,8 @@ function networkReason(error: unknown): string {
 
 /** Whether `post` failed because the other side hung up on the request, as some do on one that is too large. */
 export function wasCutOff(error: unknown): boolean {
-  return error instanceof Error && (error.message.includes("(SendRequest)") || wasCutOff(error.cause));
+  return error instanceof Error &&
+    (/client error \((?!Connect\))/.test(error.message) || wasCutOff(error.cause));
 }
 
 /** Gives any answer that may be about what was posted, and throws if the other side would take nothing at all. */
@@ -57,7 +69,7 @@ export async function post(
       yield chunk;
     }
   }
-  const upload = typeof body === "string" ? undefined : watched(body);
+  let upload: AsyncGenerator<Uint8Array> | undefined;
   let status: number;
   const chunks: Uint8Array[] = [];
   try {
@@ -65,7 +77,7 @@ export async function post(
     const response = await fetch(url, {
       method: "POST",
       headers,
-      body: upload ? ReadableStream.from(upload) : body as string,
+      body: typeof body === "string" ? body : sizedBody(body.length, upload = watched(body.chunks)),
       // Images and credentials go to the address that was configured, and to no other.
       redirect: "manual",
       signal: AbortSignal.any([signal, end.signal]),

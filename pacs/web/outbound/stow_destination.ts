@@ -105,9 +105,15 @@ export function stowDestination(peer: WebPeer, { idleTimeout }: { idleTimeout: n
       "content-type": writer.contentType,
       accept: "application/dicom+json",
     };
+    // The framing is measured by writing it around empty bodies.
+    let length = parts.reduce((sum, part) => sum + part.length, 0);
+    for await (const frame of writer.chunks(parts.map((part) => ({ ...part, body: [] })))) {
+      length += frame.length;
+    }
+    const body = { length, chunks: writer.chunks(parts) };
     let answer: Answer;
     try {
-      answer = await post(url.href, { name, headers, body: writer.chunks(parts), idleTimeout, signal });
+      answer = await post(url.href, { name, headers, body, idleTimeout, signal });
     } catch (error) {
       if (unreadable) return [unreadable];
       if (instances.length > 1 && wasCutOff(error)) return [];

@@ -23,8 +23,10 @@ async function send(peer, instances, { idleTimeout = 60_000, signal = new AbortC
 function scriptedServer(answer) {
   const requests = [];
   const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
-    requests.push({ url: request.url, headers: Object.fromEntries(request.headers) });
+    const seen = { url: request.url, headers: Object.fromEntries(request.headers), end: "" };
+    requests.push(seen);
     const body = await request.text().catch(() => "");
+    seen.end = body.slice(-4);
     return await answer(UIDS.filter((uid) => body.includes(uid)));
   });
   return {
@@ -51,6 +53,14 @@ Deno.test("only an instance that the answer lists as stored counts as sent", asy
   assert.match(outcomes["1.7.3"], /202 and did not list it/);
   const [{ url, headers }] = server.requests;
   assert.deepEqual([url, headers.authorization, headers["x-key"]], [`${server.url}studies`, "Bearer t", "k"]);
+});
+
+Deno.test("a request states its length, since servers limit one that is chunked", async () => {
+  await using server = scriptedServer(report);
+  assert.deepEqual(Object.values(await send(server, await images())), [null, null, null]);
+  const [{ headers, end }] = server.requests;
+  assert.deepEqual([headers["transfer-encoding"], end], [undefined, "--\r\n"]);
+  assert.match(headers["content-length"], /^\d+$/);
 });
 
 Deno.test("an image that fails a whole request, or cannot be read, fails alone", async () => {
@@ -100,14 +110,19 @@ Deno.test("a server that takes nothing is asked once, and a redirect is not foll
 });
 
 Deno.test("after a server hangs up on several images, one is tried alone", async () => {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const sending = send({ url: `http://127.0.0.1:${listener.addr.port}/SECRET` }, await images());
   const refused = assert.rejects(sending, ({ message }) => /^Cannot post to "WEB": connection/.test(message));
-  for (let i = 0; i < 2; i++) {
-    using connection = await listener.accept();
-    await connection.read(new Uint8Array(1));
-  }
-  await refused;
+  let requests = 0;
+  const hangingUp = (async () => {
+    for await (using connection of listener) {
+      requests++;
+      await connection.read(new Uint8Array(1));
+    }
+  })();
+  await refused.finally(() => listener.close());
+  await hangingUp;
+  assert.equal(requests, 2);
 });
 
 Deno.test("a server that stops reading is given up, and the image is read no further and closed", async () => {
@@ -127,7 +142,8 @@ Deno.test("a server that stops reading is given up, and the image is read no fur
   };
   const url = `http://127.0.0.1:${listener.addr.port}`;
   await assert.rejects(send({ url }, [huge], { idleTimeout: 500 }), /silent for 0.5 s/);
-  await closed.promise;
+  // On a busy machine the time may run out before the image is opened.
+  if (read > 0) await closed.promise;
   assert(read < 64, `${read} MiB`);
 });
 
