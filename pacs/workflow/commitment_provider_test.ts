@@ -17,7 +17,7 @@ onDatabases("only an instance that reads as it was stored is committed", async (
   for (const [i, name] of ["sound", "flipped", "cut", "gone", "disputed", "foreign"].entries()) {
     const before = await place.files.list();
     const one = await instance({ SOPInstanceUID: `1.${i}` });
-    await archive.store(one);
+    await archive.store({ ...one, sourceAeTitle: "CT1" });
     stored[name] = {
       ...reference(one),
       key: (await place.files.list()).find((key) => !before.includes(key)),
@@ -45,6 +45,26 @@ onDatabases("only an instance that reads as it was stored is committed", async (
     ...["1.0 119", "1.99 112", "* 112", "1.98 122"],
   ]);
 });
+
+onDatabases(
+  "a conflict fails a commitment under any title, until the study is deleted and sent again",
+  async (place) => {
+    const archive = await place.open();
+    const second = {
+      ...await instance({ SOPInstanceUID: "1.1", PatientID: "P2" }),
+      sourceAeTitle: "CT2_STORE",
+    };
+    const context = { archive, log: memoryLog().log, signal: new AbortController().signal };
+    const committed = async (aeTitle) =>
+      (await verifyInstances([reference(second)], { ...context, aeTitle })).committed.length;
+    await archive.store({ ...await instance({ SOPInstanceUID: "1.1" }), sourceAeTitle: "CT1" });
+    await archive.store(second);
+    assert.deepEqual(await Promise.all(["CT1", "CT2_STORE", "CT2_COMMIT"].map(committed)), [1, 0, 0]);
+    await archive.delete({ StudyInstanceUID: "1.2.3" });
+    await archive.store(second);
+    assert.deepEqual(await Promise.all(["CT2_STORE", "CT2_COMMIT"].map(committed)), [1, 1]);
+  },
+);
 
 onDatabases("a report is tried until it is taken, each time on a new reading", async (place) => {
   const archive = await place.open(), clock = manualClock(), { log } = memoryLog(), audited = [];

@@ -1,5 +1,5 @@
 import type { Logger } from "@gantry/logger";
-import type { Archive } from "../archive/archive.ts";
+import type { Archive, Conflict } from "../archive/archive.ts";
 import type { StoredInstance } from "../archive/stored_instance.ts";
 import { isStorageClass } from "../data/sop_class.ts";
 import type { CommitmentResult, InstanceReference } from "../dimse/commitment.ts";
@@ -31,16 +31,39 @@ async function lookUp(
   return new Map(found.map((instance) => [instance.sopInstanceUid, instance]));
 }
 
-async function isIntact(instance: StoredInstance, { log, signal }: Context): Promise<boolean> {
+/**
+ * The conflicts that may hold what the requester is about to delete. Many devices store under another title than they
+ * ask with, so those of other senders count too, unless the requester itself sent what is stored.
+ */
+function rivalsOf(
+  stored: StoredInstance,
+  { conflicts, aeTitle }: { conflicts: Conflict[]; aeTitle: string },
+): Conflict[] {
+  return conflicts.filter((one) => one.sourceAeTitle === aeTitle || stored.sourceAeTitle !== aeTitle);
+}
+
+/** Whether an instance reads as it was stored, and is the very data set that each of its rivals is. */
+async function isSound(
+  instance: StoredInstance,
+  rivals: Conflict[],
+  { log, signal }: Context,
+): Promise<boolean> {
+  // A conflict's file is named by this digest. It outlasts the deletion and resend that settle the conflict.
+  const hash = rivals.length ? (await import("node:crypto")).createHash("sha256") : undefined;
+  hash?.update(`${instance.transferSyntax}\n`);
   try {
     // The last chunk comes only if the checksum is right.
-    for await (const _ of instance.open()) signal.throwIfAborted();
-    return true;
+    for await (const chunk of instance.open()) {
+      signal.throwIfAborted();
+      hash?.update(chunk);
+    }
   } catch (error) {
     signal.throwIfAborted();
     log.error("Cannot commit to an instance", { sopInstanceUid: instance.sopInstanceUid, error });
     return false;
   }
+  const digest = hash?.digest("hex");
+  return rivals.every(({ file }) => file.endsWith(`/${digest}.dcm`));
 }
 
 /** Reads each instance to its end, and gives those that are not as they were stored a reason of PS3.3 C.14.1.1. */
@@ -49,12 +72,7 @@ export async function verifyInstances(
   context: Context,
 ): Promise<Verification> {
   const { archive, aeTitle, signal } = context;
-  // The archive serves another data set under such a UID than the one that the requester is about to delete.
-  const disputed = new Set(
-    (await archive.conflicts()).filter((one) => one.sourceAeTitle === aeTitle).map((one) =>
-      one.sopInstanceUid
-    ),
-  );
+  const conflicts = Map.groupBy(await archive.conflicts(), (one) => one.sopInstanceUid);
   const reasons = new Map<InstanceReference, number>();
   const studies = new Set<string>();
   /** So that a request which repeats an instance does not have it read each time. */
@@ -65,8 +83,10 @@ export async function verifyInstances(
     if (!stored) return isStorageClass(sopClassUid) ? Status.NoSuchSopInstance : Status.SopClassNotSupported;
     studies.add(stored.studyInstanceUid);
     if (stored.sopClassUid !== sopClassUid) return Status.ClassInstanceConflict;
-    if (disputed.has(uid)) return Status.ProcessingFailure;
-    if (!readings.has(uid)) readings.set(uid, isIntact(stored, context));
+    if (!readings.has(uid)) {
+      const rivals = rivalsOf(stored, { conflicts: conflicts.get(uid) ?? [], aeTitle });
+      readings.set(uid, isSound(stored, rivals, context));
+    }
     return await readings.get(uid) ? Status.Success : Status.ProcessingFailure;
   }
 

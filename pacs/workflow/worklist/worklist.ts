@@ -71,7 +71,7 @@ export interface ImportedEntry {
 export interface Worklist {
   /** Checks and adds an entry. A step's attributes may stand beside the patient's; missing IDs are made. */
   add(attributes: DataSet | DataSetInit): Promise<WorklistEntry>;
-  /** Gives an entry other attributes. It keeps the IDs and the status that they leave out. */
+  /** Gives an entry other attributes. It keeps the IDs and the status that they leave out, unless the patient changes. */
   replace(id: string, attributes: DataSet | DataSetInit): Promise<WorklistEntry>;
   /** Removes an entry, and gives it. Its performed steps stay. */
   remove(id: string): Promise<WorklistEntry>;
@@ -174,7 +174,10 @@ async function write(
   { old, sibling, origin }: { old?: EntryRow; sibling?: DataSet; origin?: string } = {},
 ): Promise<WorklistEntry> {
   const stated = takeStatus(entry);
-  complete(entry, { same: old && unpack(old.attributes), sibling });
+  // A device may have the old IDs already, and would put two patients' images in one study.
+  const before = old && unpack(old.attributes);
+  const same = before?.text("PatientID") === entry.text("PatientID") ? before : undefined;
+  complete(entry, { same, sibling });
   const id = old?.id ?? randomId(), link = linkOf(entry), step = stepOf(entry), attributes = pack(entry);
   if (attributes.length > MAX_ENTRY_SIZE) {
     throw invalidEntry(`it has ${attributes.length} bytes, limit is ${MAX_ENTRY_SIZE}`);
@@ -183,7 +186,8 @@ async function write(
   const progress = await progressOf(tx, link);
   // A person may overrule the devices, as to schedule a discontinued step again. A file knows nothing of them.
   const byHand = old && !origin;
-  const status = (byHand ? stated ?? old.status : progress ?? stated ?? old?.status) ?? "SCHEDULED";
+  const kept = old?.study_uid === link.study_uid && old.step_id === link.step_id ? old.status : progress;
+  const status = (byHand ? stated ?? kept : progress ?? stated ?? kept) ?? "SCHEDULED";
   const [name, ...otherNames] = nameGroups(entry.text("PatientName"));
   const now = Date.now();
   await tx.execute(sql`delete from worklist where id = ${id}`);

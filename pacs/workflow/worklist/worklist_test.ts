@@ -73,6 +73,21 @@ onDatabases(
   },
 );
 
+onDatabases(
+  "an entry that is given to another patient inherits neither study nor progress",
+  async (place) => {
+    const { worklist, steps } = await open(place);
+    const first = await worklist.add(order());
+    await steps.create({ sopInstanceUid: "1.1", attributes: begun([first]) }, "CT1");
+    const studyOf = ({ attributes }) => attributes.text("StudyInstanceUID");
+    const corrected = await worklist.replace(first.id, { ...toKeywords(first.attributes), PatientID: "P9" });
+    assert.deepEqual([studyOf(corrected), corrected.status], [studyOf(first), "STARTED"]);
+    const other = await worklist.replace(first.id, order({ PatientID: "P2" }));
+    assert.notEqual(studyOf(other), studyOf(first));
+    assert.deepEqual([other.status, other.performedSteps], ["SCHEDULED", []]);
+  },
+);
+
 Deno.test("attributes come back from keywords as they went in, private ones too", () => {
   const json = {
     PatientName: "Yamada^Tarou=山田^太郎",
