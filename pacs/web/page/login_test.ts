@@ -78,6 +78,7 @@ needs("chromium")("people log in, and are offered what their role allows", async
     await account("Log out");
     await page.getByRole("heading", { name: "Log in" }).waitFor();
     await page.goto(root + STUDY);
+    await page.reload();
     await logIn(page, "ann", "not the password");
     await sees("The name or the password is wrong.");
     await logIn(page, "ann");

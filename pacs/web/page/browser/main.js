@@ -87,6 +87,8 @@ function pausedView() {
 }
 
 async function check() {
+  // A stale Basic password, which the browser adds by itself, would use up the tries of the login form.
+  if (visitor()?.hasUsers && !may("read")) return;
   try {
     await checkSession();
   } catch (error) {

@@ -28,7 +28,14 @@ export function openDialog(title, { content, confirm }) {
     });
   };
   const form = h("form", { onsubmit }, h("h2", title), content, problem, h("footer", cancel, submit));
-  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, form);
+  const opener = document.activeElement;
+  function onclose() {
+    dialog.remove();
+    // A list that was drawn again meanwhile has a new button in the opener's place.
+    if (document.activeElement !== document.body || !opener.dataset.key) return;
+    document.querySelector(`[data-key="${CSS.escape(opener.dataset.key)}"]`)?.focus();
+  }
+  const dialog = h("dialog", { "aria-label": title, onclose }, form);
   document.body.appendChild(dialog).showModal();
 }
 

@@ -125,7 +125,7 @@ function laneCard(lane, { onDone, onMore }) {
     lane.jobs.length > 0 && jobTable(lane, onDone),
     more > 0 && h(
       "footer.buttons",
-      h("span.muted", `${more.toLocaleString()} more not shown`),
+      h("span.muted", `${count(more, ["failing job"])} not listed`),
       onMore && action("Show more", onMore),
     ),
   );
@@ -142,7 +142,13 @@ export function queueView(_parameters, signal) {
     if (old?.state === state && (lane.error || !old.jobs.some(isDue))) return old;
     const limit = JOBS_LISTED[depths.get(keyOf(lane)) ?? 0];
     const path = url("api/queue/jobs", { kind: lane.kind, lane: lane.lane, failing: true, limit });
-    return { ...lane, state, jobs: lane.failing > 0 ? (await json(path, { signal })).jobs : [] };
+    const { jobs } = lane.failing > 0 ? await json(path, { signal }) : { jobs: [] };
+    // Jobs that only repeat their lane's reason would push the other lanes out of sight.
+    return {
+      ...lane,
+      state,
+      jobs: jobs.filter(({ error }) => depths.has(keyOf(lane)) || error !== lane.error),
+    };
   }
 
   function reload() {

@@ -37,8 +37,8 @@ const PATIENT = [
     options: [["", "Not stated"], ["F", "Female"], ["M", "Male"], ["O", "Other"]],
   },
   { name: "AccessionNumber", label: "Accession" },
-  { name: "RequestedProcedureDescription", label: "Procedure" },
   { name: "ReferringPhysicianName", label: "Referring physician", placeholder: "Family^Given" },
+  { name: "RequestedProcedureDescription", label: "Procedure" },
 ];
 const STEP = [
   { name: "ScheduledProcedureStepStartDate", label: "Date", needed: true, ...DATE },
