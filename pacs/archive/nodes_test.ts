@@ -20,7 +20,8 @@ function pause({ db }, when = () => true) {
   for (const name of ["batch", "query"]) {
     const original = db[name].bind(db);
     db[name] = async (work, options) => {
-      if (stopped ||= when(work)) {
+      stopped ||= when(work);
+      if (stopped) {
         paused.resolve();
         await resumed.promise;
       }

@@ -6,9 +6,8 @@ import { denoArgs, startProcess, tempDir } from "#testing";
 import { runToEnd, startPostgres } from "#testing/servers";
 import { connectIndex } from "../archive/index_database.ts";
 import { type Archive, openArchive } from "../archive/mod.ts";
-import { generateUid } from "../data/mod.ts";
+import { DataSet, type DataSetInit, generateUid, instanceFrom, SopClass } from "../data/mod.ts";
 import { fillIndex, keysOfStudy, LARGE_STUDY } from "../testdata/fill_index.ts";
-import { image, instance } from "../testdata/images.ts";
 import { LoadClient } from "./load_client.ts";
 import { peakMegabytes } from "./peak_memory.ts";
 
@@ -28,6 +27,17 @@ interface Subject {
   archive: Archive;
   /** By the name of their row. */
   figures: Map<string, number | string>;
+}
+
+function image(values: DataSetInit, bytes = 8192): DataSet {
+  const identity = { SOPClassUID: SopClass.CTImageStorage, SOPInstanceUID: generateUid() };
+  return new DataSet({
+    ...identity,
+    Modality: "CT",
+    BitsAllocated: 16,
+    PixelData: new Uint8Array(bytes),
+    ...values,
+  });
 }
 
 async function timed(work: () => Promise<unknown>): Promise<number> {
@@ -89,7 +99,7 @@ async function measureStores(subjects: Subject[]): Promise<void> {
       for (let i = 0; i < STORES_A_ROUND; i++) {
         for (let turn = 0; turn < subjects.length; turn++) {
           const at = (turn + i) % subjects.length;
-          const one = await instance({ ...values(), PixelData: new Uint8Array(8192) }, undefined);
+          const one = await instanceFrom(image(values()));
           times[at] += await timed(async () =>
             assert.equal((await subjects[at].archive.store(one)).outcome, "stored")
           );
@@ -110,7 +120,7 @@ async function measureBurst(subjects: Subject[]): Promise<void> {
   for (let round = 0; round < 5; round++) {
     for (const [at, { archive }] of subjects.entries()) {
       const series = { StudyInstanceUID: generateUid(), SeriesInstanceUID: generateUid() };
-      const sent = await Promise.all(Array.from({ length: 256 }, () => instance(series, undefined)));
+      const sent = await Promise.all(Array.from({ length: 256 }, () => instanceFrom(image(series))));
       rates[at].push(
         sent.length / await timed(() => Promise.all(sent.map((one) => archive.store(one)))) * 1000,
       );
@@ -146,9 +156,9 @@ async function measureSearches({ size, folder, address, archive, figures }: Subj
     figures.set(`${name}, ms`, median([await timed(work), await timed(work), await timed(work)]));
   }
   for (const [level, name, count] of [["STUDY", "studies", size / 10], ["IMAGE", "images", size]]) {
-    const script = new URL("./scale_search.ts", import.meta.url).href;
+    const script = new URL("./scale_search.ts", import.meta.url);
     const found = JSON.parse(
-      await runToEnd(["deno", "run", "-A", script, JSON.stringify({ folder, db: address, level })]),
+      await runToEnd(denoArgs(script, [JSON.stringify({ folder, db: address, level })])),
     );
     assert.equal(found.count, count);
     figures.set(`all ${name}: first result, ms`, found.first);
@@ -204,7 +214,7 @@ async function benchAssociations(): Promise<void> {
     const storers: Awaited<ReturnType<LoadClient["storer"]>>[] = [];
     while (storers.length < ASSOCIATIONS) {
       const client = stack.use(await LoadClient.open(port));
-      storers.push(await client.storer(image({ PixelData: new Uint8Array(kilobytes << 10) })));
+      storers.push(await client.storer(image({}, kilobytes << 10)));
     }
     const time = await timed(() =>
       Promise.all(storers.map(async (store, study) => {
