@@ -3,7 +3,7 @@ import { type Heads, readAuditTrail, verifyAuditTrail } from "../server/audit_re
 import { invalidSetting } from "../server/checks.ts";
 import { loadSettings } from "../server/configuration.ts";
 import type { ArchiveFlags } from "./index_access.ts";
-import { Exit, print, printable, report } from "./output.ts";
+import { complain, Exit, print, printable, report } from "./output.ts";
 
 interface AuditFlags extends ArchiveFlags {
   audit?: string;
@@ -50,12 +50,19 @@ export async function list(words: string[], flags: AuditFlags & { since?: string
   if (Number.isNaN(since)) {
     throw invalidSetting("--since", flags.since, "give a day or time such as 2026-01-31T09:30Z");
   }
-  const entries = readAuditTrail(await loadSettings(flags), { after: headsOf(flags.after, "--after") });
+  const entries = readAuditTrail(await loadSettings(flags), {
+    after: headsOf(flags.after, "--after"),
+    onBroken(chain, { message }) {
+      complain(`${chain}: BROKEN, and the rest of it is left out. ${message}`);
+      Deno.exitCode = Exit.failed;
+    },
+  });
   for await (const { time, event, fields, chain, seq } of entries) {
-    if (new Date(time).getTime() < since) continue;
+    if (Date.parse(time) < since) continue;
     const { user, aeTitle, address, via, what, ...rest } = fields as Record<string, unknown>;
-    const who = [user, aeTitle, address].filter(Boolean).join(" ") || "archive";
-    const line = [new Date(time).toISOString(), event, who, via, JSON.stringify(what ?? rest)].join("  ");
+    // A caller chooses its own title, which must not pass for a user or an address.
+    const who = [user, aeTitle && JSON.stringify(aeTitle), address].filter(Boolean).join(" ") || "archive";
+    const line = [time, event, who, via, JSON.stringify({ ...what as object, ...rest })].join("  ");
     if (!words.every((word) => line.includes(word))) continue;
     print(flags.json ? JSON.stringify({ time, event, ...fields, chain, seq }) : printable(line));
   }

@@ -108,8 +108,13 @@ export class DicomAccess {
       const user = await this.#accounts.verify(credentials, hostname).catch((error) =>
         error instanceof AccountError ? error : Promise.reject(error)
       );
-      if (user instanceof AccountError) return { ...Rejections.congestion, why: user.message };
-      if (!user) return { ...Rejections.identity, why: "its user name, password or token is wrong" };
+      const tried = "name" in credentials
+        ? `the login as ${JSON.stringify(credentials.name.slice(0, 64))}`
+        : "its token";
+      if (user instanceof AccountError) {
+        return { ...Rejections.congestion, why: `${tried} must wait. ${user.message}` };
+      }
+      if (!user) return { ...Rejections.identity, why: `${tried} is wrong` };
       this.#grants.set(caller, {
         user: user.user,
         rights: peerRights.filter((right) => right !== "store" || user.role !== "read"),

@@ -47,7 +47,6 @@ const PEERS = [
   peer("QUERY", { rights: ["query"] }),
   peer("RETRIEVE", { rights: ["retrieve"] }),
   peer("NONE", { rights: [] }),
-  peer("SECURE", { requireTls: true }),
 ];
 
 const identity = (type, primary, secondary = "", encoding) => ({
@@ -125,7 +124,6 @@ Deno.test("beyond loopback, every service is tried as every kind of caller", asy
     ["QUERY", {}, QUERYING],
     ["RETRIEVE", {}, ["C-ECHO", "C-MOVE", "C-GET"]],
     ["NONE", {}, ["C-ECHO"]],
-    ["SECURE", {}, Rejections.callingAeTitle],
     ["STRANGER", identity(2, "read", PASSWORD), READING],
     ["STRANGER", identity(2, "write", PASSWORD), ALL],
     ["STRANGER", identity(2, "admin", PASSWORD, "latin1"), ALL],
@@ -140,6 +138,7 @@ Deno.test("beyond loopback, every service is tried as every kind of caller", asy
     [...new Set(log.filter(({ event }) => event === "query").map(({ user }) => user))],
     [undefined, "read", "write", "admin", "token:script"],
   );
+  assert.match(log.find(({ via }) => via === "A-ASSOCIATE").what.reason, /the login as "admin" is wrong/);
   assert(!(JSON.stringify(log) + pacs.lines()).match(new RegExp(`${PASSWORD}|${token}|guess`)));
 });
 
@@ -215,4 +214,15 @@ Deno.test("an address is matched however it is spelled, and a wrong range is ref
   for (const wrong of ["192.0.2", "192.0.2.0/33", "192.0.2.256", "host", "::1/129", "1.2.3.4/", 7]) {
     assert.throws(() => addressRange(wrong, "addresses"), /give an IP address/);
   }
+});
+
+Deno.test("a proxy on this machine that nobody has named does not open a new archive to its callers", async () => {
+  await using pacs = await gantry();
+  const statuses = [];
+  for (const headers of [{}, { "x-forwarded-for": "192.0.2.1" }, { forwarded: "for=192.0.2.1" }]) {
+    const response = await fetch(`http://127.0.0.1:${pacs.server.http.port}/api/statistics`, { headers });
+    await response.bytes();
+    statuses.push(response.status);
+  }
+  assert.deepEqual(statuses, [200, 401, 401]);
 });

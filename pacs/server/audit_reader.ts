@@ -55,10 +55,13 @@ export async function verifyAuditTrail(
   return reports;
 }
 
-/** The entries of all chains in the order of their times, each verified first. */
+/**
+ * The entries of all chains in the order of their times, each verified first. A bad entry is thrown; with `onBroken`
+ * it ends its own chain alone.
+ */
 export async function* readAuditTrail(
   settings: AuditSettings,
-  { after }: { after?: Heads } = {},
+  { after, onBroken }: { after?: Heads; onBroken?: (chain: string, error: Error) => void } = {},
 ): AsyncGenerator<AuditEntry & { chain: string }> {
   const { folder, keyFile } = auditPaths(settings);
   const chains = await chainsIn(folder);
@@ -68,11 +71,16 @@ export async function* readAuditTrail(
   for (const chain of chains) {
     const entries = readAuditLog(join(folder, `${chain}.log`), { key, after: after?.get(chain) });
     stack.defer(async () => void await entries.return());
-    readers.push({ chain, entries, next: (await entries.next()).value });
+    const read = () =>
+      entries.next().then(({ value }) => value, (error) => {
+        if (!onBroken) throw error;
+        onBroken(chain, error);
+      });
+    readers.push({ chain, read, next: await read() });
   }
   for (let open; (open = readers.filter(({ next }) => next)).length > 0;) {
     const first = open.reduce((best, one) => one.next!.time < best.next!.time ? one : best);
     yield { ...first.next!, chain: first.chain };
-    first.next = (await first.entries.next()).value;
+    first.next = await first.read();
   }
 }

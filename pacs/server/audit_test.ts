@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { mock } from "node:test";
 import { tempDir } from "#testing";
-import { DicomClient, writeDicom } from "../mod.ts";
+import { DataSet, DicomClient, writeDicom } from "../mod.ts";
 import { auditOf } from "../testdata/audit.ts";
 import { cli, gantry, memoryLog, serve } from "../testdata/gantry.ts";
 import { image, instance } from "../testdata/images.ts";
@@ -74,11 +74,13 @@ Deno.test("the commands verify and list what a killed server and other commands 
     "gantry import",
     "gantry export",
   ]);
-  assert.match(stores.stdout, /^20\S+Z {2}store {2}GANTRY 127.0.0.1 {2}C-STORE .*\n$/);
+  assert.match(stores.stdout, /^20\S+Z {2}store {2}"GANTRY" 127.0.0.1 {2}C-STORE .*\n$/);
 
   const path = `${data}/audit/commands.log`;
   Deno.writeTextFileSync(path, Deno.readTextFileSync(path).replace("1.8", "1.9"));
-  const bad = await audit("verify");
+  const [bad, rest] = await Promise.all([audit("verify"), audit("list")]);
+  assert.deepEqual([rest.code, rest.stdout], [1, stores.stdout]);
+  assert.match(rest.stderr, /commands: BROKEN/);
   assert.equal(bad.code, 1);
   assert.match(bad.stdout, /commands: BROKEN.*entry 1, at line 1[^]*server: 1 good/);
 });
@@ -138,4 +140,27 @@ Deno.test("entries that find the disk full are reported, and written when there 
   await trail[Symbol.asyncDispose]();
   const [{ what, happened }] = await auditOf(folder.path);
   assert.deepEqual([what, typeof happened], [{ n: 1 }, "string"]);
+});
+
+Deno.test("many keys do not crowd the patient out of a query's entry, and a cut shows", async () => {
+  await using pacs = await gantry();
+  const query = new DataSet({ PatientID: "P1", PatientComments: "x".repeat(300) });
+  for (let n = 0; n < 40; n++) query.set(0x00091000 + n, "*", { vr: "LO" });
+  for (let n = 0; n < 300; n++) query.set(0x00111000 + n, "*", { vr: "LO" });
+  await Array.fromAsync(pacs.client.find(query));
+  const [{ what: { keys, moreKeys } }] = await auditOf(`${pacs.folder}/data`);
+  assert.deepEqual([keys.PatientID, keys.PatientComments.slice(255), moreKeys], ["P1", "x…", 343 - 256]);
+});
+
+Deno.test("a search or deletion that fails over HTTP is audited, with what was asked for", async () => {
+  await using pacs = await gantry();
+  const requests = ["GET /dicom-web/studies?StudyDate=Secret", "DELETE /api/studies/9/series/8", "GET /none"];
+  for (const [method, path] of requests.map((line) => line.split(" "))) {
+    await (await fetch(`http://127.0.0.1:${pacs.server.http.port}${path}`, { method })).bytes();
+  }
+  const log = await auditOf(`${pacs.folder}/data`);
+  assert.deepEqual(log.map(({ event, what: { reason: _, ...what } }) => [event, what]), [
+    ["refuse", { status: 400, keys: { StudyDate: "Secret" } }],
+    ["refuse", { status: 404, studyInstanceUid: "9", seriesInstanceUid: "8" }],
+  ]);
 });

@@ -39,7 +39,10 @@ async function keyFor({ folder, keyFile }: { folder: string; keyFile: string }):
   const chains = await listChains(folder);
   if (await Deno.lstat(keyFile).then(() => true, () => false)) return loadKey(keyFile);
   if (chains.length) {
-    throw new Error(`its key ${keyFile} is missing; put it back, or move the folder away to start anew`);
+    throw new Error(
+      `its key ${keyFile} is missing; put it back, or name it with GANTRY_AUDIT_KEY or auditKey in --config. ` +
+        "Only if it is lost, move the folder away to start anew",
+    );
   }
   using key = generateKey();
   const draft = `${keyFile}.${crypto.randomUUID()}`;

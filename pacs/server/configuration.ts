@@ -1,7 +1,7 @@
 import { dirname, resolve } from "node:path";
 import type { Node, ParseError } from "jsonc-parser";
 import { decodeTextFile } from "../files/text_file.ts";
-import { checkKeys, path as pathCheck, ServerError } from "./checks.ts";
+import { checkKeys, editDistance, nearest, path as pathCheck, ServerError } from "./checks.ts";
 import { CHECKS, checkSettings, completeSettings, type Settings } from "./settings.ts";
 
 const MAX_FILE_SIZE = 1 << 20;
@@ -76,11 +76,29 @@ export function flagFor(key: string): string {
   return `--${words(singular ?? key, "-").toLowerCase()}`;
 }
 
+const PREFIX = "GANTRY_";
+
+function variable(key: string): string {
+  return PREFIX + words(key, "_").toUpperCase();
+}
+
+/** Refuses a variable that is nearly a setting's. Others are not ours to judge: Kubernetes makes some of its own. */
+function checkVariables(): void {
+  if (Deno.permissions.querySync({ name: "env" }).state !== "granted") return;
+  const known = [...Object.keys(CHECKS), "config"].map(variable);
+  for (const [name, value] of Object.entries(Deno.env.toObject())) {
+    if (!value || !name.startsWith(PREFIX) || known.includes(name.toUpperCase())) continue;
+    const meant = nearest(name, known);
+    if (editDistance(name.toUpperCase(), meant) > Math.max(1, (name.length - PREFIX.length) / 4)) continue;
+    throw new ServerError("INVALID_SETTING", `Cannot use ${name}: it is unknown; the nearest is ${meant}`);
+  }
+}
+
 /** The settings in force: the defaults, then the file, then `GANTRY_` variables, then flags. */
 export async function loadSettings(
   { config, ...flags }: { config?: string } & { [K in keyof Settings]?: unknown },
 ): Promise<Settings> {
-  const variable = (key: string) => `GANTRY_${words(key, "_").toUpperCase()}`;
+  checkVariables();
   const environment = Object.fromEntries(
     Object.keys(CHECKS).map((key) => [key, Deno.env.get(variable(key)) || undefined]),
   );

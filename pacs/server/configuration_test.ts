@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { mock } from "node:test";
 import { tempDir } from "#testing";
 import { cli } from "../testdata/gantry.ts";
 import { loadSettings } from "./configuration.ts";
-import { hideSecrets } from "./hide_secrets.ts";
+import { hideInAddress, hideSecrets } from "./hide_secrets.ts";
 import { DEFAULTS } from "./settings.ts";
 
 async function load(contents, flags) {
@@ -61,6 +62,10 @@ Deno.test("what is wrong is named, with its place or the nearest valid key", asy
       ["[]", /one JSON object/],
       [Buffer.from('{ "data": "Röntgen" }', "latin1"), /save it as UTF-8/],
       ["", /--peer "VIEWER:104": write a peer as AET=HOST:PORT/, { peers: ["VIEWER:104"] }],
+      ["", /"192.168.001.010".*without leading zeros/, { peers: ["CT=192.168.001.010:104"] }],
+      ['{ "host": "192.0.2.300" }', /four numbers up to 255/],
+      ['{ "tlsPort": 2763 }', /tlsPort: it needs tlsCert/],
+      ['{ "peers": [{ "aeTitle": "A", "hostname": "h", "requireTls": true }] }', /"A": it needs tlsCert/],
       ["", /two peers/, { peers: ["A=h:1", "A=i:2"] }],
       ["", /--http-port "x"/, { httpPort: "x" }],
     ]
@@ -111,4 +116,26 @@ Deno.test("no secret is printed, by `gantry config` or in a complaint", async ()
       ({ code, message }) => code === "INVALID_SETTING" && !/hunter2/.test(message),
     );
   }
+});
+
+Deno.test("a password is hidden wherever an @ stands", () => {
+  const shown = {
+    "postgres://me@server:hunter2@db.test/pacs": "postgres://me@server:***@db.test/pacs",
+    "postgres://db.test:5432/pacs?password=hun@ter2&user=me": "postgres://db.test:***&user=me",
+    "postgres://me:hun?ter=2@db.test/pacs": "postgres://me:***",
+    "postgres://me@db.test:5432/pacs": "postgres://me@db.test:5432/pacs",
+  };
+  assert.deepEqual(Object.keys(shown).map(hideInAddress), Object.values(shown));
+});
+
+Deno.test("a mistyped variable is named, and one of another program's is left alone", async () => {
+  async function loadWith(name) {
+    const environment = mock.method(Deno.env, "toObject", () => ({ [name]: "1" }));
+    await load("").finally(() => environment.mock.restore());
+  }
+  const meant = { REQUIRE_IDENTIY: "REQUIRE_IDENTITY", PEER: "PEERS", TRUSTED_PROXY: "TRUSTED_PROXIES" };
+  for (const [wrong, right] of Object.entries(meant)) {
+    await assert.rejects(loadWith(`GANTRY_${wrong}`), { message: new RegExp(`nearest is GANTRY_${right}$`) });
+  }
+  for (const name of ["SERVICE_HOST", "PORT_8042_TCP", "DEBUG", "PASSWORD"]) await loadWith(`GANTRY_${name}`);
 });

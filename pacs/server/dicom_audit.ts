@@ -7,10 +7,14 @@ import type { RequestHead, RequestSummary } from "../dimse/request_summary.ts";
 import { describeStatus, statusKind } from "../dimse/status.ts";
 import type { Audit, AuditEntry } from "../workflow/audit.ts";
 
-const MAX_KEYS = 32;
+// So that no entry passes the log's limit, whatever one request holds or takes.
+const MAX_KEYS = 256;
 const MAX_VALUE = 256;
-/** So that no entry passes the log's limit, however much one request takes. */
 const STUDIES_EACH = 1000;
+
+function clip(text: string | undefined): string | undefined {
+  return text && text.length > MAX_VALUE ? `${text.slice(0, MAX_VALUE)}…` : text;
+}
 
 /** The keys that select, as `Sequence.Keyword` and value. */
 function selectingKeys(identifier: DataSet, prefix = ""): [string, string][] {
@@ -18,8 +22,13 @@ function selectingKeys(identifier: DataSet, prefix = ""): [string, string][] {
     const name = prefix + (findAttribute(element.tag)?.keyword ?? formatTag(element.tag));
     if (element.items) return element.items.length ? selectingKeys(element.items[0], `${name}.`) : [];
     const text = element.empty || element.fragments ? "" : element.text();
-    return text && element.tag & 0xffff ? [[name.slice(-MAX_VALUE), text.slice(0, MAX_VALUE)]] : [];
+    return text && element.tag & 0xffff ? [[name.slice(-MAX_VALUE), clip(text)!]] : [];
   });
+}
+
+function keysOf(identifier: DataSet): { keys: Record<string, string>; moreKeys?: number } {
+  const all = selectingKeys(identifier);
+  return { keys: Object.fromEntries(all.splice(0, MAX_KEYS)), moreKeys: all.length || undefined };
 }
 
 /** Turns what happens on associations into entries of the audit log. */
@@ -43,11 +52,11 @@ export class DicomAudit {
   }
 
   queried(identifier: DataSet, caller: Caller): void {
-    this.#record(caller, "query", { keys: Object.fromEntries(selectingKeys(identifier).slice(0, MAX_KEYS)) });
+    this.#record(caller, "query", keysOf(identifier));
   }
 
   commitmentAsked({ transactionUid, instances }: CommitmentRequest, caller: Caller): void {
-    this.#record(caller, "commit", { transactionUid, instances: instances.length });
+    this.#record(caller, "commit", { transactionUid: clip(transactionUid), instances: instances.length });
   }
 
   /** Before the first of them leaves. */
@@ -55,15 +64,13 @@ export class DicomAudit {
     { identifier, instances }: { identifier: DataSet; instances: readonly StoredInstance[] },
     caller: Caller,
   ): void {
-    const keys = Object.fromEntries(selectingKeys(identifier).slice(0, MAX_KEYS));
+    const keys = keysOf(identifier);
     const { destination } = this.#serving.get(caller)!;
     const studies = [...Map.groupBy(instances, (one) => one.studyInstanceUid)]
       .map(([studyInstanceUid, own]) => ({ studyInstanceUid, instances: own.length }));
-    do this.#record(caller, "retrieve", {
-      keys,
-      destination,
-      studies: studies.splice(0, STUDIES_EACH),
-    }); while (studies.length > 0);
+    do {
+      this.#record(caller, "retrieve", { ...keys, destination, studies: studies.splice(0, STUDIES_EACH) });
+    } while (studies.length > 0);
   }
 
   end(
@@ -77,9 +84,9 @@ export class DicomAudit {
     const counts = unsent > 0 ? { sent, unsent } : {};
     this.#record(caller, "refuse", {
       status: describeStatus(status),
-      reason: comment,
-      sopInstanceUid,
-      destination,
+      reason: clip(comment),
+      sopInstanceUid: clip(sopInstanceUid),
+      destination: clip(destination),
       ...counts,
     });
   }

@@ -5,15 +5,21 @@ const HIDDEN = "***";
 const OPEN_PARAMETERS =
   /^(host|port|user|dbname|ssl(mode|rootcert|cert|key)|application_name|endpoint|region|path_?style)$/i;
 
-/** By pattern, since an address with a mistake in it holds a password too. */
+/**
+ * By pattern, since an address with a mistake in it holds a password too. A user's name, a password and a parameter
+ * may each hold an `@`, so whatever is a secret in any reading is hidden.
+ */
 export function hideInAddress(address: string): string {
   if (!address.includes("://")) return address;
-  return address
-    .replace(/(:\/\/[^:/@]*:)[^]*@/, `$1${HIDDEN}@`)
-    .replace(
-      /([?&])([^=&]*)=([^&]*)/g,
-      (whole, mark, name) => OPEN_PARAMETERS.test(name) ? whole : `${mark}${name}=${HIDDEN}`,
-    );
+  const secrets = [...address.matchAll(/[?&]([^=&?]*)=([^&]*)/dg)]
+    .filter(([, name]) => !OPEN_PARAMETERS.test(name)).map(({ indices }) => indices![2]!);
+  const password = /:\/\/[^:]*:([^]*)@/d.exec(address);
+  if (password) secrets.push(password.indices![1]!);
+  const isSecret = (at: number) => secrets.some(([start, end]) => at >= start && at < end);
+  return address.replace(
+    /[^]/g,
+    (character, at) => !isSecret(at) ? character : isSecret(at - 1) ? "" : HIDDEN,
+  );
 }
 
 function hide(value: unknown, key: string): unknown {

@@ -15,7 +15,13 @@ import {
   wholeNumber,
   yesOrNo,
 } from "./checks.ts";
-import { checkDestinations, type ForwardRule, forwardRules, type WebPeer, webPeers } from "./forwarding_settings.ts";
+import {
+  checkDestinations,
+  type ForwardRule,
+  forwardRules,
+  type WebPeer,
+  webPeers,
+} from "./forwarding_settings.ts";
 import { peers, type PeerSettings, type Right, rights } from "./peer_settings.ts";
 
 /** How the archive's server runs. The keys of the configuration file are these. */
@@ -188,6 +194,7 @@ const NEEDS: [keyof Settings, keyof Settings][] = [
   ["tlsCert", "tlsKey"],
   ["tlsKey", "tlsCert"],
   ["tlsOnly", "tlsCert"],
+  ["tlsPort", "tlsCert"],
   ["httpsCert", "httpsKey"],
   ["httpsKey", "httpsCert"],
   ["webhookSecret", "webhook"],
@@ -205,8 +212,17 @@ export function checkSettings(
 /** Fills in the defaults, and checks the settings against each other. */
 export function completeSettings(given: Partial<Settings>): Settings {
   const settings = { ...DEFAULTS, ...given };
-  const [key, needed] = NEEDS.find(([key, needed]) => settings[key] && !settings[needed]) ?? [];
+  const [key, needed] = NEEDS.find(([key, needed]) => settings[key] !== DEFAULTS[key] && !settings[needed]) ??
+    [];
   if (key) throw new ServerError("INVALID_SETTING", `Cannot use ${key}: it needs ${needed} too`);
+  const shutOut = !settings.tlsCert && settings.peers.find(({ requireTls }) => requireTls);
+  if (shutOut) {
+    throw invalidSetting(
+      "requireTls for the peer",
+      shutOut.aeTitle,
+      "it needs tlsCert, which opens the TLS port",
+    );
+  }
   checkDestinations(settings);
   return settings;
 }

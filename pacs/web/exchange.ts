@@ -37,9 +37,11 @@ export interface Exchange {
   who: Actor;
   /** Known on every route that needs a role. */
   visitor?: Visitor;
+  /** Whether the caller was let in to a route that is audited. Its failures then are too. */
+  accountable?: boolean;
   /** The name that a login was tried with. */
   claimedName?: string;
-  /** Writes to the audit log, adding who asks and the route. Refusals (401, 403, 413, 429, 503) need no call. */
+  /** Writes to the audit log, adding who asks and the route. What is thrown needs no call. */
   audit(event: AuditEntry["event"], what?: AuditEntry["what"]): void;
   /** The events that have been written. */
   audited: Set<AuditEntry["event"]>;

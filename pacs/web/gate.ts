@@ -15,10 +15,17 @@ export interface Visitor {
 const FIRST_USER =
   "no user exists yet; make one on the archive's machine with: gantry user add NAME --role admin";
 
-async function anonymousRole({ service, who: { address } }: Exchange): Promise<Role | "none"> {
+/** A proxy on this machine that nobody has named makes every caller seem local, and gives itself away by its headers. */
+function isPassedOn({ headers }: Request): boolean {
+  const hops = headers.get("x-forwarded-for")?.split(",") ?? [];
+  return hops.some((hop) => !isLoopback(hop.trim())) ||
+    ["forwarded", "x-forwarded-host", "x-real-ip", "via"].some((name) => headers.has(name));
+}
+
+async function anonymousRole({ service, request, who: { address } }: Exchange): Promise<Role | "none"> {
   if (service.anonymousRole) return service.anonymousRole;
   const reachable = service.isExposed?.() || service.publicUrl || service.isProxy ||
-    (address && !isLoopback(address));
+    (address && !isLoopback(address)) || isPassedOn(request);
   return reachable || service.authenticate || await service.accounts?.any() ? "none" : "admin";
 }
 

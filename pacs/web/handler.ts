@@ -7,6 +7,7 @@ import { farEnd } from "./http/caller.ts";
 import { errorResponse, HttpError, quote, toHttpError } from "./http/errors.ts";
 import { OriginPolicy } from "./http/origins.ts";
 import { type Action, router, type Routes } from "./http/router.ts";
+import { subjectOf } from "./http/run_route.ts";
 import type { HandlerOptions, ServiceOptions } from "./options.ts";
 import { isRole } from "./roles.ts";
 
@@ -45,6 +46,16 @@ const page = lazy(async () => {
     return response;
   };
 });
+
+function auditRefusal(exchange: Exchange, { status, reason }: { status: number; reason?: string }): void {
+  const { accountable, who: { user }, claimedName, params } = exchange;
+  if (!REFUSALS.has(status) && !(accountable && reason)) return;
+  // A stranger's entry is kept short, since anyone can make one.
+  const subject = accountable || user
+    ? subjectOf(exchange)
+    : { name: claimedName?.slice(0, 64), studyInstanceUid: params.study?.slice(0, 256) };
+  exchange.audit("refuse", { status, reason, ...subject });
+}
 
 /**
  * Serves an archive: the page at `/`, DICOMweb under `/dicom-web`, the API under `/api`, and `/health`.
@@ -149,15 +160,7 @@ export function serviceHandler(archive: Archive, options: ServiceOptions): Handl
     policy.share(request, response);
     try {
       const area = areaOf(exchange?.path ?? "");
-      if (exchange && area !== "health" && REFUSALS.has(status)) {
-        const name = exchange.who.user ? undefined : exchange.claimedName?.slice(0, 64);
-        exchange.audit("refuse", {
-          status,
-          reason,
-          name,
-          studyInstanceUid: exchange.params.study?.slice(0, 256),
-        });
-      }
+      if (exchange && area !== "health") auditRefusal(exchange, { status, reason });
       service.onResponse?.({ area, status, milliseconds: performance.now() - start });
     } catch (error) {
       log.error("A callback of the handler failed", { error });

@@ -13,8 +13,9 @@ const AUDIT_NAMES: Record<string, string> = {
 export function subjectOf({ params, url }: Exchange): Record<string, unknown> {
   const named = Object.entries(params).map(([name, value]) => [AUDIT_NAMES[name] ?? name, value]);
   // Some clients put their token in the query.
-  const names = [...new Set(url.searchParams.keys())].filter((name) => !/token|password/i.test(name));
-  const keys = names.map((name) => [name, url.searchParams.getAll(name).join(",")]);
+  const given = [...url.searchParams].filter(([name]) => !/token|password/i.test(name));
+  const keys = [...Map.groupBy(given, ([name]) => name)]
+    .map(([name, pairs]) => [name, pairs.map(([, value]) => value).join(",")]);
   return { ...Object.fromEntries(named), ...keys.length ? { keys: Object.fromEntries(keys) } : {} };
 }
 
@@ -31,6 +32,7 @@ export async function runRoute(exchange: Exchange, { needs, audit, action }: Rou
       });
     }
     release = exchange.hold();
+    exchange.accountable = audit !== false;
   }
   const record = (more?: object) => {
     if (audit && !exchange.audited.has(audit)) exchange.audit(audit, { ...subjectOf(exchange), ...more });
