@@ -4,7 +4,7 @@
  * ```ts
  * import { connect } from "@gantry/db";
  * import { kyselyDialect } from "@gantry/db/kysely";
- * import { Kysely } from "kysely";
+ * import { Kysely } from "npm:kysely@^0.29.10";
  *
  * await using db = await connect("sqlite::memory:");
  * await db.executeScript("create table contacts (id integer primary key, name text not null)");
@@ -32,7 +32,7 @@ import {
   SqliteIntrospector,
   SqliteQueryCompiler,
   type TransactionSettings,
-} from "kysely";
+} from "npm:kysely@^0.29.10";
 import { PooledDatabase, type Reservation } from "./database.ts";
 import { bare } from "./driver.ts";
 import { DbError, wholeNumber } from "./errors.ts";

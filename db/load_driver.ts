@@ -1,7 +1,6 @@
 import { inContext } from "./errors.ts";
 
-/** These repeat deno.json, which names them for the lock file and the type checker. A test compares the two. */
-export const DRIVERS = { pg: "npm:pg@^8.23.1", mysql2: "npm:mysql2@^3.27.0" } as const;
+const DRIVERS = { pg: "npm:pg@^8.23.1", mysql2: "npm:mysql2@^3.27.0" } as const;
 
 /** Deno downloads whatever a literal `import()` names, used or not, so the specifier here is computed. */
 export async function loadDriver<Module>(name: keyof typeof DRIVERS): Promise<Module> {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { denoArgs, needs } from "#testing";
-import { MARIADB, POSTGRES, runToEnd, startMariadb, startPostgres } from "../db/testdata/servers.ts";
+import { MARIADB, POSTGRES, runToEnd, startMariadb, startPostgres } from "#testing/servers";
 
 async function checkExamples(args: string[]) {
   const run = (name: string) => runToEnd(denoArgs(new URL(name, import.meta.url), args));

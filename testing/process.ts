@@ -77,6 +77,8 @@ export function startProcess([program, ...args]: string[], options: Deno.Command
 /** The command that runs a script of this workspace from any folder, with the permissions that tests have. */
 export function denoArgs(script: URL, args: string[] = []): string[] {
   const config = fileURLToPath(new URL("../deno.json", import.meta.url));
+  const lock = fileURLToPath(new URL("../deno.lock", import.meta.url));
   const permissions = ["read", "write", "net", "env", "run", "ffi", "sys"].map((name) => `--allow-${name}`);
-  return ["deno", "run", "--quiet", "--config", config, ...permissions, fileURLToPath(script), ...args];
+  const flags = ["--quiet", "--config", config, `--lock=${lock}`, ...permissions];
+  return ["deno", "run", ...flags, fileURLToPath(script), ...args];
 }

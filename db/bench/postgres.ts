@@ -1,4 +1,4 @@
-import type * as Pg from "#pg-types";
+import type * as Pg from "npm:@types/pg@^8.23.1";
 import { median, printTable } from "#bench";
 import { findProgram } from "#testing";
 import { loadDriver } from "../load_driver.ts";

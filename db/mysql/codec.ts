@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type * as Mysql from "mysql2";
+import type * as Mysql from "npm:mysql2@^3.27.0";
 import { blankRow, parseInteger, type Row, type SqlValue } from "../values.ts";
 
 const LONGLONG = 8;

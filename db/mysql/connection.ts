@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import type * as Mysql from "mysql2";
+import type * as Mysql from "npm:mysql2@^3.27.0";
 import { bare, type Connection, type Cursor } from "../driver.ts";
 import { DbError } from "../errors.ts";
 import type { CompiledSql } from "../sql.ts";

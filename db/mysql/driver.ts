@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import type * as Mysql from "mysql2";
+import type * as Mysql from "npm:mysql2@^3.27.0";
 import { type Address, checkKeys, portOf, type Tls, tlsOf } from "../address.ts";
 import { bare, type Driver, type ServerOptions } from "../driver.ts";
 import { DbError, messageOf } from "../errors.ts";

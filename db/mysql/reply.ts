@@ -1,4 +1,4 @@
-import type * as Mysql from "mysql2";
+import type * as Mysql from "npm:mysql2@^3.27.0";
 import type { Row } from "../values.ts";
 import { rowReader } from "./codec.ts";
 

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type * as Pg from "#pg-types";
+import type * as Pg from "npm:@types/pg@^8.23.1";
 import { parseInteger, type SqlValue } from "../values.ts";
 
 export type Parser = (text: string) => unknown;

@@ -1,4 +1,4 @@
-import type * as Pg from "#pg-types";
+import type * as Pg from "npm:@types/pg@^8.23.1";
 import { bare, type Connection, type Cursor } from "../driver.ts";
 import { DbError } from "../errors.ts";
 import type { CompiledSql } from "../sql.ts";

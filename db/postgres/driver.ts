@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import type { PeerCertificate } from "node:tls";
-import type * as Pg from "#pg-types";
+import type * as Pg from "npm:@types/pg@^8.23.1";
 import { type Address, checkKeys, portOf, type Tls, tlsOf } from "../address.ts";
 import type { Driver, ServerOptions } from "../driver.ts";
 import { DbError, inContext, messageOf, wholeNumber } from "../errors.ts";

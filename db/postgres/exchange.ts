@@ -1,7 +1,7 @@
 // pg's own queries cannot share a round trip, never free a prepared statement, and report an error before
 // the server has said whether the transaction survived it. This "submittable", pg's seam for cursors and COPY,
 // does all three. It also asks for a cached statement's columns only once.
-import type * as Pg from "#pg-types";
+import type * as Pg from "npm:@types/pg@^8.23.1";
 import { inContext } from "../errors.ts";
 import type { CompiledSql } from "../sql.ts";
 import type { BatchResult } from "../types.ts";

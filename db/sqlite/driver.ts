@@ -12,7 +12,7 @@ import type * as tasks from "./worker.ts";
 // Puts the worker's module in the graph, so that `deno compile` and `deno cache` include it.
 import "./worker.ts";
 
-const WORKER = new URL("./worker.ts", import.meta.url);
+const WORKER = new URL(import.meta.resolve("./worker.ts"));
 
 /** A `ThreadPool` of @gantry/thread, whatever its module. */
 export interface WorkerSource {

@@ -23,7 +23,7 @@ import {
   MongoError,
   MongoNetworkError,
   MongoServerError,
-} from "mongodb";
+} from "npm:mongodb@^7.10.1";
 import { badAddress } from "../address.ts";
 import { DbError, type DbErrorCode, inContext, messageOf, wholeNumber } from "../errors.ts";
 import { serverCheck } from "../server_check.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ObjectId } from "mongodb";
+import { ObjectId } from "npm:mongodb@^7.10.1";
 import { needs } from "#testing";
 import { coded, range } from "../testdata/backend.ts";
 import { MONGO, startMongo } from "../testdata/mongo_server.ts";

@@ -12,7 +12,7 @@
  * @module
  */
 import { Buffer } from "node:buffer";
-import { createClient, ErrorReply, MultiErrorReply, RESP_TYPES } from "@redis/client";
+import { createClient, ErrorReply, MultiErrorReply, RESP_TYPES } from "npm:@redis/client@^6.4.0";
 import { badAddress } from "../address.ts";
 import { DbError, type DbErrorCode, messageOf, wholeNumber } from "../errors.ts";
 import { serverCheck } from "../server_check.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { type Generated, Kysely, sql as kyselySql } from "kysely";
+import { type Generated, Kysely, sql as kyselySql } from "npm:kysely@^0.29.10";
 import { column, entity, is, repository } from "../entities/mod.ts";
 import { kyselyDialect } from "../kysely.ts";
 import { type Database, migrate, sql } from "../mod.ts";

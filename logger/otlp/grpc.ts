@@ -7,7 +7,7 @@ import {
   convertLegacyOtlpGrpcOptions,
   createEmptyMetadata,
   createOtlpGrpcExportDelegate,
-} from "@opentelemetry/otlp-grpc-exporter-base";
+} from "npm:@opentelemetry/otlp-grpc-exporter-base@0.302.0";
 import { messageOf } from "../errors.ts";
 import { checkOptions, invalid } from "../options.ts";
 import type { Writer } from "../writer.ts";

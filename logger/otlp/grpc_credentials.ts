@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
-import { type ChannelCredentials, credentials } from "@grpc/grpc-js";
+import { type ChannelCredentials, credentials } from "npm:@grpc/grpc-js@^1.14.5";
 import { messageOf } from "../errors.ts";
 import { invalid } from "../options.ts";
 import { serverCheck } from "./grpc_server_check.ts";

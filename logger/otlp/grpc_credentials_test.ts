@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { Server, ServerCredentials } from "@grpc/grpc-js";
+import { Server, ServerCredentials } from "npm:@grpc/grpc-js@^1.14.5";
 import { denoArgs, needs, startProcess, tempDir } from "#testing";
 
 const SENDER = new URL("../testdata/grpc_sender.ts", import.meta.url);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { Metadata, Server, ServerCredentials, status } from "@grpc/grpc-js";
+import { Metadata, Server, ServerCredentials, status } from "npm:@grpc/grpc-js@^1.14.5";
 import {
   ExportLogsServiceRequest,
   ExportLogsServiceResponse,

@@ -1,6 +1,6 @@
 // What a collector would see, by the decoder that protobuf.js generates from the official .proto files.
 import { gunzipSync } from "node:zlib";
-import generated from "otlp-generated-decoder";
+import { generated } from "./generated_decoder.ts";
 
 export const { ExportLogsServiceRequest, ExportLogsServiceResponse } =
   generated.opentelemetry.proto.collector.logs.v1;

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { on, once } from "node:events";
 import { createServer } from "node:http";
 import { createServer as createSecureServer } from "node:https";
-import { WebSocket as Ws, WebSocketServer as WsServer } from "ws";
+import { WebSocket as Ws, WebSocketServer as WsServer } from "npm:ws@^8.23.4";
 import { connectWebSocket } from "../mod.ts";
 import { certificates } from "../testdata/certificates.ts";
 import { coded, echo, pattern, serveWebSocket } from "../testdata/support.ts";

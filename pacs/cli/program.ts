@@ -1,5 +1,5 @@
 import { Command, Option } from "commander";
-import manifest from "../deno.json" with { type: "json" };
+import { VERSION } from "../web/version.ts";
 import { DEFAULTS } from "../server/settings.ts";
 import { addMaintenanceCommands } from "./maintenance_program.ts";
 import { examples, withArchiveFlags } from "./program_parts.ts";
@@ -142,7 +142,7 @@ function addFileCommands(program: Command): void {
 
 export function createProgram(): Command {
   const program = new Command("gantry").description("A DICOM archive, and tools for DICOM files and peers.")
-    .version(manifest.version).exitOverride()
+    .version(VERSION).exitOverride()
     .addHelpText(
       "after",
       "\nExit codes: 0 done, 1 failed in whole or in part, 2 wrong usage, 3 no association, 130 interrupted.",

@@ -40,7 +40,7 @@ export async function runTask<Name extends keyof Tasks>(
   running++;
   try {
     if (pool?.state === "failed") retire();
-    pool ??= new ThreadPool<Tasks>(new URL("./tasks.ts", import.meta.url), { name: "pixels", size: 1 });
+    pool ??= new ThreadPool<Tasks>(new URL(import.meta.resolve("./tasks.ts")), { name: "pixels", size: 1 });
     if (pool.size < Math.min(running, POOL_SIZE)) pool.resize(pool.size + 1);
     // Cloning a view would copy all of the file that it looks into.
     const bytes = new Uint8Array(frame.bytes);

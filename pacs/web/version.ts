@@ -1,3 +1,2 @@
-import manifest from "../deno.json" with { type: "json" };
-
-export const VERSION: string = manifest.version;
+/** Repeats deno.json, which `deno pack` leaves out of a tarball. A test compares the two. */
+export const VERSION = "0.1.0";
