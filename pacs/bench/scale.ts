@@ -156,9 +156,10 @@ async function measureSearches({ size, folder, address, archive, figures }: Subj
     figures.set(`${name}, ms`, median([await timed(work), await timed(work), await timed(work)]));
   }
   for (const [level, name, count] of [["STUDY", "studies", size / 10], ["IMAGE", "images", size]]) {
+    // Reading /proc takes all permissions.
     const script = new URL("./scale_search.ts", import.meta.url);
     const found = JSON.parse(
-      await runToEnd(denoArgs(script, [JSON.stringify({ folder, db: address, level })])),
+      await runToEnd(["deno", "run", "-A", script.href, JSON.stringify({ folder, db: address, level })]),
     );
     assert.equal(found.count, count);
     figures.set(`all ${name}: first result, ms`, found.first);
