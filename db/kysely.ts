@@ -19,7 +19,7 @@ import {
   type AbortableOperationOptions,
   type CompiledQuery,
   type DatabaseConnection,
-  type Dialect,
+  type Dialect as KyselyDialect,
   type Driver,
   MysqlAdapter,
   MysqlIntrospector,
@@ -40,6 +40,9 @@ import { type Guard, Session } from "./session.ts";
 import { type CompiledSql, sql } from "./sql.ts";
 import type { IsolationLevel, Queryable } from "./types.ts";
 import { checkValue } from "./values.ts";
+
+/** @internal Kysely's own type, which `deno doc --lint` would otherwise ask this module to export. */
+type Dialect = KyselyDialect;
 
 // Kysely's own queue for a single connection has no timeout. The database's pool has.
 class PooledSqliteAdapter extends SqliteAdapter {

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { type Database, DbError } from "@gantry/db";
-import { createLogger, type Logger } from "@gantry/logger";
+import { createLogger } from "@gantry/logger";
+import type { Logger } from "../borrowed_types.ts";
 import { type Archive, OpenArchive } from "./archive.ts";
 import { openBlobStore } from "./open_blob_store.ts";
 import { ChangeFeed } from "./change_feed.ts";

@@ -5,7 +5,6 @@ import { corpusBytes, corpusNames, corpusPath } from "../testdata/corpus.ts";
 import { concat } from "./bytes.ts";
 import {
   encodeDataSet,
-  encodingOf,
   fromDicomJson,
   readDicom,
   readDicomStream,
@@ -14,6 +13,7 @@ import {
   TransferSyntax,
   writeDicom,
 } from "./mod.ts";
+import { encodingOf } from "./transfer_syntax.ts";
 
 const test = needs("corpus");
 const NATIVE = Object.values(TransferSyntax).filter((uid) => encodingOf(uid).native);

@@ -3,7 +3,6 @@
  *
  * @module
  */
-export { ATTRIBUTES } from "./attributes.ts";
 export type { Chunks } from "./chunk_reader.ts";
 export {
   DataSet,
@@ -15,9 +14,9 @@ export {
 } from "./data_set.ts";
 export { type Attribute, findAttribute, formatTag, type Keyword } from "./dictionary.ts";
 export type { ByteRange, Element, Fragment } from "./element.ts";
-export { canTranscode, encodeDataSet, type EncodeOptions, transcodeDataSet } from "./encode.ts";
+export { encodeDataSet, type EncodeOptions, transcodeDataSet } from "./encode.ts";
 export { DicomError, type DicomErrorCode, type Place } from "./errors.ts";
-export { encodeFileHeader, type FileHeader, type FileIdentity } from "./file_header.ts";
+export type { FileHeader, FileIdentity } from "./file_header.ts";
 export {
   type DicomJson,
   fromDicomJson,
@@ -31,14 +30,8 @@ export { parseDataSet, parseDataSetStream } from "./parse.ts";
 export type { Limits, ParseOptions, ReadOptions, Warning } from "./parse_options.ts";
 export { type DicomFile, readDicom, readDicomStream, writeDicom, type WriteOptions } from "./part10.ts";
 export { isStorageClass, SopClass } from "./sop_class.ts";
-export { type Encoding, encodingOf, TransferSyntax } from "./transfer_syntax.ts";
+export { TransferSyntax } from "./transfer_syntax.ts";
 export { generateUid, uidName } from "./uid.ts";
 export type { Vr } from "./vr.ts";
-export {
-  type ArrivingInstance,
-  fileChunks,
-  type Instance,
-  instanceFrom,
-  instanceFromChunks,
-} from "./instance.ts";
+export { type ArrivingInstance, fileChunks, type Instance, instanceFrom } from "./instance.ts";
 export { sampleStudy } from "./sample_study.ts";

@@ -8,7 +8,6 @@ import {
   DataSet,
   DicomError,
   encodeDataSet,
-  encodingOf,
   parseDataSet,
   parseDataSetStream,
   readDicom,
@@ -18,6 +17,7 @@ import {
   TransferSyntax,
   writeDicom,
 } from "./mod.ts";
+import { encodingOf } from "./transfer_syntax.ts";
 
 const {
   ExplicitVRLittleEndian: EXPLICIT,

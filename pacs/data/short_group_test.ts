@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { DataSet, encodeDataSet, encodeFileHeader, readDicom, TransferSyntax } from "./mod.ts";
+import { DataSet, encodeDataSet, readDicom, TransferSyntax } from "./mod.ts";
+import { encodeFileHeader } from "./file_header.ts";
 import { encodeShortGroup } from "./short_group.ts";
 
 Deno.test("a short group has the bytes that the general writer gives", () => {

@@ -1,4 +1,4 @@
-import type { ServerTlsOptions } from "@gantry/net";
+import type { ServerTlsOptions } from "../borrowed_types.ts";
 import { AssociationError } from "../association/errors.ts";
 import type { Channel } from "./channel.ts";
 import { Field } from "./command.ts";

@@ -4,13 +4,13 @@ import { concat } from "../data/bytes.ts";
 import {
   DataSet,
   encodeDataSet,
-  encodeFileHeader,
   instanceFrom,
   parseDataSet,
   readDicom,
   SopClass,
   TransferSyntax,
 } from "../data/mod.ts";
+import { encodeFileHeader } from "../data/file_header.ts";
 import { memoryLog } from "../testdata/gantry.ts";
 import { bytesOf, hex, image, instance } from "../testdata/images.ts";
 import { EXPLICIT, fragments, IMPLICIT, request, ScriptedPeer } from "../testdata/scripted_peer.ts";

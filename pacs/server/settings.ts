@@ -1,4 +1,4 @@
-import type { Level } from "@gantry/logger";
+import type { Level } from "../borrowed_types.ts";
 import { parseOrigin, parseWebAddress } from "../web/http/origins.ts";
 import { addressRange } from "./addresses.ts";
 import {

@@ -1,5 +1,5 @@
-import { consoleWriter, createLogger, fileWriter, type Logger } from "@gantry/logger";
-import type { Address } from "@gantry/net";
+import { consoleWriter, createLogger, fileWriter } from "@gantry/logger";
+import type { Address, Logger } from "../borrowed_types.ts";
 import type { Archive } from "../archive/archive.ts";
 import type { AssociationSummary } from "../dimse/handlers.ts";
 import { CommitmentProvider } from "../workflow/commitment_provider.ts";

@@ -1,4 +1,4 @@
-import type { Logger } from "@gantry/logger";
+import type { Logger } from "../borrowed_types.ts";
 import type { AssociationSummary, Peer } from "../dimse/handlers.ts";
 import type { Audit } from "../workflow/audit.ts";
 import type { Accounts } from "./accounts.ts";

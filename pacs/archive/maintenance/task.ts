@@ -1,4 +1,4 @@
-import type { Database } from "@gantry/db";
+import type { Database } from "../../borrowed_types.ts";
 
 /** Something that is not as it should be. */
 export interface Finding {

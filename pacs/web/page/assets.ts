@@ -1,4 +1,5 @@
-import { ATTRIBUTES, SopClass, TransferSyntax } from "../../data/mod.ts";
+import { ATTRIBUTES } from "../../data/attributes.ts";
+import { SopClass, TransferSyntax } from "../../data/mod.ts";
 import { BROWSER_FILES } from "./browser_files.ts";
 
 export interface Asset {
