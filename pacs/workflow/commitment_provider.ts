@@ -180,7 +180,7 @@ export class CommitmentProvider implements AsyncDisposable {
     }
     const peer = this.#peer(aeTitle);
     if (!peer) {
-      return job.fail(`Cannot report to "${aeTitle}": no such peer; add --peer ${aeTitle}=HOST:PORT`);
+      throw new Error(`Cannot report to "${aeTitle}": no such peer; add --peer ${aeTitle}=HOST:PORT`);
     }
 
     const result = await this.#verify(order, { aeTitle, signal });

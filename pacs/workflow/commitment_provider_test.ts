@@ -109,6 +109,34 @@ onDatabases("a report is tried until it is taken, each time on a new reading", a
   ]);
 });
 
+onDatabases(
+  "reports for a caller that is no peer cost one attempt a back-off, and all expire",
+  async (place) => {
+    const archive = await place.open(), clock = manualClock(), { log } = memoryLog();
+    await using queue = await JobQueue.open(archive.db, { log, clock });
+    const provider = new CommitmentProvider(archive, {
+      queue,
+      aeTitle: "PACS",
+      peers: [],
+      audit() {},
+      log,
+      clock,
+    });
+    const request = { instances: [reference(await instance())], signal: AbortSignal.abort() };
+    for (const transactionUid of ["1.1", "1.2", "1.3"]) {
+      await provider.accept({ ...request, transactionUid }, { aeTitle: "STRANGER" });
+    }
+    await provider[Symbol.asyncDispose]();
+    await queue.drain();
+    const [{ waiting, failing, error }] = await queue.summary();
+    assert.deepEqual([waiting, failing], [3, 1]);
+    assert.match(error, /add --peer STRANGER/);
+    clock.advance(8 * 86_400_000);
+    await queue.drain();
+    assert.deepEqual(await queue.summary(), []);
+  },
+);
+
 onDatabases("a caller that is no peer is refused while many reports wait", async (place) => {
   const archive = await place.open(), { log } = memoryLog();
   await using queue = await JobQueue.open(archive.db, { log });

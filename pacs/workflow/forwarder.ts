@@ -125,5 +125,9 @@ export function handleForwarding(queue: JobQueue, options: ForwarderOptions): vo
     batchSize: BATCH_SIZE,
     run: (jobs, { lane }) => forwarder.match(jobs, lane),
   });
-  queue.handle(FORWARD, { batchSize: BATCH_SIZE, run: (jobs, context) => forwarder.forward(jobs, context) });
+  queue.handle(FORWARD, {
+    batchSize: BATCH_SIZE,
+    leastTriedFirst: true,
+    run: (jobs, context) => forwarder.forward(jobs, context),
+  });
 }

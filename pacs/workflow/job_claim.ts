@@ -21,6 +21,14 @@ export interface Job<Payload = unknown> {
   fail(reason: unknown): void;
 }
 
+/** Which jobs a handler gets in one call. */
+export interface Batching {
+  /** The most jobs. Default 1. */
+  batchSize?: number;
+  /** While the lane is held back, so that jobs which always fail cannot keep it held. By default they take turns. */
+  leastTriedFirst?: boolean;
+}
+
 /** Doubles with each failure. Up to half is taken off at random, so that what failed together spreads out. */
 function backOff(failures: number): number {
   return Math.ceil(
@@ -64,7 +72,7 @@ export class Claim {
   }
 
   /** The jobs that have been due longest. Of a lane that is held back, none before its turn. */
-  async take(limit: number): Promise<Job[]> {
+  async take({ batchSize = 1, leastTriedFirst }: Batching): Promise<Job[]> {
     const now = this.#clock.now();
     const [held] = await this.#db.query<{ failures: number }>(
       sql`select failures from job_lanes where ${this.#inLane}`,
@@ -76,11 +84,10 @@ export class Claim {
       this.#failures = held.failures;
     }
     const lock = this.#db.dialect === "postgres" ? sql`for update skip locked` : sql``;
-    // Jobs that always fail must not keep a lane held while others would pass.
-    const order = held ? sql`attempts, due, id` : sql`due, id`;
+    const order = held && leastTriedFirst ? sql`attempts, due, id` : sql`due, id`;
     this.#rows = await this.#db.query<JobRow>(sql`
       with picked as materialized (
-        select id from jobs where ${this.#inLane} and due <= ${now} order by ${order} limit ${limit} ${lock})
+        select id from jobs where ${this.#inLane} and due <= ${now} order by ${order} limit ${batchSize} ${lock})
       update jobs set claim = ${this.#token}, due = ${
       now + LEASE
     } where id in (select id from picked) returning *`);

@@ -1,15 +1,13 @@
 import { type Database, sql } from "@gantry/db";
 import type { Logger } from "@gantry/logger";
 import { type Clock, SYSTEM_CLOCK } from "./clock.ts";
-import { Claim, type Job, LEASE, reasonOf } from "./job_claim.ts";
+import { type Batching, Claim, type Job, LEASE, reasonOf } from "./job_claim.ts";
 import { createJobTables, JobTable, type Lane } from "./job_table.ts";
 
 export type { Job };
 
 /** Does the jobs of one kind. A job runs at least once: after a crash it may run again. */
-export interface JobHandler<Payload = unknown> {
-  /** The most jobs in one call. Default 1. */
-  batchSize?: number;
+export interface JobHandler<Payload = unknown> extends Batching {
   /**
    * Calls `done` or `fail` on the jobs; the rest come again. It throws if the fault is the destination's and not a
    * job's, which holds the whole lane back. On each node a lane has one call at a time.
@@ -153,7 +151,7 @@ export class JobQueue extends JobTable implements AsyncDisposable {
     const interrupted = new Promise<void>((resolve) => signal.addEventListener("abort", () => resolve()));
     this.#interrupts.add(interrupt);
     try {
-      const jobs = await claim.take(handler.batchSize ?? 1);
+      const jobs = await claim.take(handler);
       if (jobs.length === 0) return false;
       let laneError: string | undefined;
       try {
