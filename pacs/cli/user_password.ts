@@ -35,11 +35,15 @@ async function pipedLine(): Promise<string> {
     if (totalLength(chunks) > MAX_INPUT) throw refuse(`standard input has more than ${MAX_INPUT} bytes`);
   }
   if (chunks.length === 0) throw refuse("standard input is empty; pipe it in, or run this in a terminal");
+  let line;
   try {
-    return decodeTextFile(concat(chunks)).replace(/[\r\n]+$/, "");
+    line = decodeTextFile(concat(chunks)).replace(/[\r\n]\s*$/, "");
   } catch (error) {
     throw refuse((error as Error).message);
   }
+  // On Windows, `echo secret | gantry` sends the space before the bar too.
+  if (line.endsWith(" ")) throw refuse("it ends in a space; take that off, or type it in a terminal");
+  return line;
 }
 
 /** A new password. It is never an argument, which other users of the machine and the shell's history would see. */

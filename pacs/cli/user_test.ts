@@ -30,9 +30,10 @@ Deno.test("users and tokens are managed before the first start, and beside a run
     return stdout.trim();
   }
   assert.equal((await run(data, "user add ann --role admin", "short\n")).code, 2);
-  await gantry("user add ann --role admin", Buffer.from("\ufeffgr\u00fcner Tee \r\n", "utf16le"));
+  assert.match((await run(data, "user add ann --role admin", "black coffee \r\n")).stderr, /ends in a space/);
+  await gantry("user add ann --role admin", Buffer.from("\ufeff gr\u00fcner Tee\r\n \r\n", "utf16le"));
   await using site = await web({ data });
-  const ann = basic("ann", "gr\u00fcner Tee ");
+  const ann = basic("ann", " gr\u00fcner Tee");
   assert.deepEqual([await roleAt(site), await roleAt(site, ann)], ["none", "admin"]);
 
   const token = bearer(await gantry("token add feed --role write --expires 2999-01-01"));

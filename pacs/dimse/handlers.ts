@@ -118,7 +118,7 @@ export interface AssociationSummary extends Tally {
   aeTitle?: string;
   /** Where it came from. */
   address: Address;
-  /** Whether it was turned away: by a rejection, or in the handshake of TLS. */
+  /** Whether it was turned away: by a rejection, in the handshake of TLS, or for speaking no DICOM. */
   rejected: boolean;
   /** When it connected. */
   started: Date;

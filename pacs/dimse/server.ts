@@ -133,7 +133,8 @@ class Acceptor {
       });
       const problem = code === "RELEASED" ? tally.problem : message;
       const aeTitle = request?.callingAeTitle;
-      this.#report({ ...tally, problem, aeTitle, address, rejected: code === "REJECTED", started });
+      const rejected = code === "REJECTED" || (code === "PROTOCOL_ERROR" && !this.layers.get(layer));
+      this.#report({ ...tally, problem, aeTitle, address, rejected, started });
     }
     await layer.closed;
     this.layers.delete(layer);

@@ -70,7 +70,7 @@ needs("openssl", "storescu")(
     assert.match(pacs.lines(), /this is a TLS handshake, and plain DICOM was expected/);
     assert.match(pacs.lines(), /does not speak TLS/);
     const refusals = (await auditOf(`${pacs.folder}/data`)).filter(({ event }) => event === "refuse");
-    assert.equal(refusals.length, 4, JSON.stringify(refusals));
+    assert.equal(refusals.length, 5, JSON.stringify(refusals));
   },
 );
 
