@@ -1,5 +1,4 @@
-import type { Logger } from "@gantry/logger";
-import type { Address, ClientTlsOptions, TlsInfo } from "@gantry/net";
+import type { Address, ClientTlsOptions, Logger, TlsInfo } from "../borrowed_types.ts";
 import type { AssociateRequest } from "../association/pdu.ts";
 import type { DataSet } from "../data/data_set.ts";
 import type { ArrivingInstance, Instance } from "../data/instance.ts";

@@ -1,12 +1,6 @@
-import { consoleWriter, createLogger, type Logger } from "@gantry/logger";
-import {
-  type Address,
-  type Connection,
-  listen,
-  NetError,
-  type Server,
-  type ServerTlsOptions,
-} from "@gantry/net";
+import { consoleWriter, createLogger } from "@gantry/logger";
+import { type Connection, listen, NetError, type Server } from "@gantry/net";
+import type { Address, Logger, ServerTlsOptions } from "../borrowed_types.ts";
 import { acceptAssociation, type Decision } from "../association/association.ts";
 import { AssociationError } from "../association/errors.ts";
 import { type AssociateRequest, isValidAeTitle, type Rejection } from "../association/pdu.ts";
