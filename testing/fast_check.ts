@@ -1,3 +1,2 @@
 // `deno task` downloads every npm package that a deno.json maps, so "fast-check" is mapped to this file.
-// deno-lint-ignore no-import-prefix
 export * from "npm:fast-check@^5.0.1";
