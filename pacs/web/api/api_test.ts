@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { freePort } from "#testing";
 import { DicomClient, serveDicom } from "../../dimse/mod.ts";
-import { filesIn, instance } from "../../testdata/images.ts";
+import { instance } from "../../testdata/images.ts";
 import { refused, until, web } from "../testdata/web.ts";
 import { OPENAPI } from "./openapi.ts";
 import { API_ROUTES } from "./routes.ts";
@@ -48,7 +48,7 @@ Deno.test("the sample is stored, counted and deleted, which frees the disk", asy
   }]);
   assert.deepEqual(await api(site, `DELETE /studies/${studyInstanceUid}/series/5`), { instances: 1 });
   assert.deepEqual(await api(site, `DELETE /studies/${studyInstanceUid}`), { instances: 40 });
-  assert.deepEqual(filesIn(`${site.folder}/data/images`), []);
+  assert.deepEqual(await site.files.list(), []);
   await refused(site.call("DELETE", `/api/studies/${studyInstanceUid}`), 404, /no study/);
 });
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { concat, decodeLatin1 } from "../../data/bytes.ts";
 import { instanceFrom, readDicom, TransferSyntax, writeDicom } from "../../data/mod.ts";
 import { encodeJpeg, encodePng, openImage } from "../../pixels/mod.ts";
-import { filesIn, image } from "../../testdata/images.ts";
+import { image } from "../../testdata/images.ts";
 import { createHandler } from "../mod.ts";
 import {
   at,
@@ -176,9 +176,7 @@ Deno.test("metadata is complete, compressed and versioned, and needs no file", a
     ReferencedImageSequence: [{ PurposeOfReferenceCodeSequence: [{ CodeMeaning: 'A "deep" one' }] }],
   }).set(0x00090010, "ACME").set(0x00091001, Uint8Array.of(1, 2));
   await site.archive.store(await instanceFrom(dataSet));
-  for (const name of filesIn(`${site.folder}/data/images`)) {
-    Deno.removeSync(`${site.folder}/data/images/${name}`);
-  }
+  for (const key of await site.files.list()) await site.files.remove(key);
   const path = "/dicom-web/studies/1.2.3/series/1.2.3.1/metadata";
   const response = await site.get(path);
   const [json] = await response.json();
@@ -374,8 +372,7 @@ Deno.test("pictures follow window, viewport and frame, by WADO-RS and by WADO-UR
 Deno.test("a file that is damaged far in fails the download, and never passes for whole", async () => {
   await using site = await web();
   await site.put({ SOPInstanceUID: "1", PixelData: counting(3 << 20) });
-  const path = `${site.folder}/data/images/${filesIn(`${site.folder}/data/images`)[0]}`;
-  Deno.writeFileSync(path, Deno.readFileSync(path).fill(0, -100));
+  await site.files.damage((await site.files.list())[0]);
   for (const address of [at("1"), "/api/studies/1.2.3/zip"]) {
     await assert.rejects(() => bytes(site.get(address)));
   }

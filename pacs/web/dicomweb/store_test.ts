@@ -85,7 +85,8 @@ Deno.test("each part has its own result: 202 if some were stored, 409 if none", 
 });
 
 Deno.test("a broken request stores no unfinished part, and says what it did store", async () => {
-  await using site = await web();
+  // In a folder, where a file can be seen while it arrives.
+  await using site = await web({ storage: undefined });
   await refused(post(site, multipart([])), 400, /no parts/);
   await refused(post(site, ""), 400, /lacks the boundary/);
   await refused(post(site, counting(100_000)), 400, /lack.* the boundary/);
