@@ -1,87 +1,47 @@
 import { join } from "node:path";
 import { median, printTable } from "#bench";
 import { tempDir } from "#testing";
-import { DataSet, sampleStudy, writeDicom } from "../data/mod.ts";
-import { LoadClient, studyUid } from "./load_client.ts";
+import { DataSet, writeDicom } from "../data/mod.ts";
+import { ask, associations, echoes, image, LARGE, type Load, rate, ROUND_SIZE, send, SMALL } from "./load.ts";
+import { studyUid } from "./load_client.ts";
 import { startGantry, startOrthanc } from "./servers.ts";
 
 const ROUNDS = 7;
 /** So that the servers are warm, and their archives not empty. */
-const WARM_UP: Load = { side: 60, associations: 4, count: 3000, newStudies: true };
+const WARM_UP: Load = { side: SMALL, associations: 4, count: 3000, newStudies: true };
 
 interface Work {
   name: string;
   title: string;
+  goal?: number;
   /** Does one round, checks it, and gives the rate. Each round has its own number. */
   run(port: number, round: number): Promise<number>;
   /** The same for the disk alone. */
   limit?(folder: string): Promise<number>;
 }
 
-function image(side: number): DataSet {
-  const [slice] = sampleStudy({ slices: 1 });
-  return slice.set("Rows", side).set("Columns", side).set(
-    "PixelData",
-    slice.get("PixelData")!.subarray(0, side * side * 2),
-  );
-}
-
-/** Runs `count` steps on as many lanes as there are, and gives the steps a second. */
-async function rate(lanes: ((step: number) => Promise<unknown>)[], count: number): Promise<number> {
-  const start = performance.now();
-  let next = 0;
-  await Promise.all(lanes.map(async (lane) => {
-    while (next < count) await lane(next++);
-  }));
-  return count / (performance.now() - start) * 1000;
-}
-
-function check(what: string, actual: number, wanted: number): void {
-  if (actual !== wanted) {
-    throw new Error(`The server gave ${actual} ${what}, and should have given ${wanted}`);
-  }
-}
-
-interface Load {
-  side: number;
-  associations: number;
-  count: number;
-  newStudies?: boolean;
-}
-
-async function store(
-  port: number,
-  round: number,
-  { side, associations, count, newStudies }: Load,
-): Promise<number> {
-  await using stack = new AsyncDisposableStack();
-  const base = round * 100_000;
-  const lanes = [];
-  const dataSet = image(side).set("AccessionNumber", `R${round}`).set("PatientID", `P${round}`);
-  for (let i = 0; i < associations; i++) {
-    const send = await stack.use(await LoadClient.open(port)).storer(dataSet);
-    lanes.push((step: number) => send({ study: base + (newStudies ? step : 0), instance: base + step }));
-  }
-  const result = await rate(lanes, count);
-  const client = stack.use(await LoadClient.open(port));
-  const keys = newStudies
+async function store(port: number, round: number, load: Load): Promise<number> {
+  const result = await send(port, round, load);
+  const keys = load.newStudies
     ? new DataSet({ QueryRetrieveLevel: "STUDY", AccessionNumber: `R${round}` })
-    : new DataSet({ QueryRetrieveLevel: "IMAGE", StudyInstanceUID: studyUid(base), SOPInstanceUID: null });
-  check("matches", await client.ask("find", keys), count);
+    : new DataSet({
+      QueryRetrieveLevel: "IMAGE",
+      StudyInstanceUID: studyUid(round * ROUND_SIZE),
+      SOPInstanceUID: null,
+    });
+  await ask(port, { service: "find", keys, answers: load.count, repeats: 1 });
   return result;
 }
 
-function storing(name: string, title: string, load: Load): Work {
+function storing(load: Load): Pick<Work, "run" | "limit"> {
   return {
-    name,
-    title,
     run: (port, round) => store(port, round, load),
     async limit(parent) {
       const bytes = writeDicom(image(load.side));
       const folder = await Deno.makeTempDir({ dir: parent });
       const write = async (step: number) => {
-        using file = await Deno.open(join(folder, String(step)), { write: true, createNew: true });
-        using directory = await Deno.open(folder);
+        using file = Deno.openSync(join(folder, String(step)), { write: true, createNew: true });
+        using directory = Deno.openSync(folder);
         for (let at = 0; at < bytes.length;) at += await file.write(bytes.subarray(at));
         await Promise.all([file.syncData(), directory.sync()]);
       };
@@ -92,43 +52,36 @@ function storing(name: string, title: string, load: Load): Work {
 
 /** Work on images that the first round stores. */
 function asking(
-  name: string,
-  title: string,
-  how: { load: Load; service: "find" | "get"; repeats: number; keys: (round: number) => DataSet },
-): Work {
+  load: Load,
+  { keys, ...how }: { service: "find" | "get"; repeats: number; keys: (round: number) => DataSet },
+): Work["run"] {
   const filled = new Map<number, number>();
-  return {
-    name,
-    title,
-    async run(port, round) {
-      if (!filled.has(port)) await store(port, filled.set(port, round).get(port)!, how.load);
-      await using client = await LoadClient.open(port);
-      const ask = async () =>
-        check("data sets", await client.ask(how.service, how.keys(filled.get(port)!)), how.load.count);
-      return await rate([ask], how.repeats) * how.load.count;
-    },
+  return async (port, round) => {
+    if (!filled.has(port)) await store(port, filled.set(port, round).get(port)!, load);
+    return await ask(port, { ...how, keys: keys(filled.get(port)!), answers: load.count });
   };
 }
 
-const WORK: Work[] = [
-  storing("small", "durable C-STORE, 8 KB in new studies, 4 associations (images/s)", {
-    side: 60,
-    associations: 4,
-    count: 500,
-    newStudies: true,
-  }),
-  storing("store1", "durable C-STORE, 512 KB, 1 association (images/s)", {
-    side: 512,
-    associations: 1,
-    count: 150,
-  }),
-  storing("store4", "durable C-STORE, 512 KB, 4 associations (images/s)", {
-    side: 512,
-    associations: 4,
-    count: 150,
-  }),
-  asking("find", "C-FIND, 1,000 studies (matches/s)", {
-    load: { side: 60, associations: 4, count: 1000, newStudies: true },
+const WORK: Work[] = [{
+  name: "store1",
+  title: "durable C-STORE, 512 KB, 1 association",
+  goal: 2.5,
+  ...storing({ side: LARGE, associations: 1, count: 150 }),
+}, {
+  name: "store4",
+  title: "durable C-STORE, 512 KB, 4 associations",
+  goal: 2.5,
+  ...storing({ side: LARGE, associations: 4, count: 150 }),
+}, {
+  name: "small",
+  title: "durable C-STORE, 8 KB in new studies, 4 associations",
+  goal: 3,
+  ...storing({ side: SMALL, associations: 4, count: 500, newStudies: true }),
+}, {
+  name: "find",
+  title: "C-FIND matches, 1,000 to a query",
+  goal: 4,
+  run: asking({ side: SMALL, associations: 4, count: 1000, newStudies: true }, {
     service: "find",
     repeats: 5,
     keys: (round) =>
@@ -142,42 +95,65 @@ const WORK: Work[] = [
         StudyInstanceUID: null,
       }),
   }),
-  asking("get", "C-GET, 300 slices of 512 KB (images/s)", {
-    load: { side: 512, associations: 4, count: 300 },
+}, {
+  name: "get",
+  title: "C-GET images, 300 of 512 KB",
+  goal: 2,
+  run: asking({ side: LARGE, associations: 4, count: 300 }, {
     service: "get",
     repeats: 1,
     keys: (round) =>
-      new DataSet({ QueryRetrieveLevel: "STUDY", StudyInstanceUID: studyUid(round * 100_000) }),
+      new DataSet({ QueryRetrieveLevel: "STUDY", StudyInstanceUID: studyUid(round * ROUND_SIZE) }),
   }),
-];
+}, {
+  name: "echo",
+  title: "C-ECHO on one association",
+  run: echoes,
+}, {
+  name: "associate",
+  title: "associations, made and released in turn",
+  run: associations,
+}];
 
 export const ARCHIVE_CASES: string[] = WORK.map(({ name }) => name);
 
 /** On new servers, so that no work meets what another left in memory. They take turns, round by round. */
-async function measure(work: Work): Promise<{ names: string[]; rates: number[]; limit?: number }> {
+async function measure(work: Work): Promise<{ names: string[]; rates: number[] }> {
   using folder = tempDir();
   await using gantry = await startGantry(folder.path);
   await using orthanc = await startOrthanc(folder.path);
   await using unchecked = await startOrthanc(folder.path, { checksums: false });
   const servers = [gantry, orthanc, unchecked];
   for (const { port } of servers) await store(port, 1, WARM_UP);
-  const rates = servers.map((): number[] => []);
+  const turns = servers.map(({ port }) => (round: number) => work.run(port, round + 2));
+  if (work.limit) turns.push(() => work.limit!(folder.path));
+  const rates = turns.map((): number[] => []);
   for (let round = 0; round <= ROUNDS; round++) {
-    for (const [i, { port }] of servers.entries()) rates[i].push(await work.run(port, round + 2));
+    for (const [i, turn] of turns.entries()) rates[i].push(await turn(round));
   }
-  return {
-    names: servers.map(({ name }) => name),
-    rates: rates.map((list) => median(list.slice(1))),
-    limit: await work.limit?.(folder.path),
-  };
+  return { names: servers.map(({ name }) => name), rates: rates.map((list) => median(list.slice(1))) };
 }
 
 export async function benchArchive(cases: string[]): Promise<void> {
   const rows: (string | number)[][] = [[]];
   for (const work of WORK.filter(({ name }) => cases.includes(name))) {
-    const { names, rates: [ours, theirs, fastest], limit } = await measure(work);
-    rows[0] = ["work", names[0], names[1], "ratio", "Orthanc, no checksum", "ratio", "bare write and sync"];
-    rows.push([work.title, ours, theirs, ours / theirs, fastest, ours / fastest, limit ?? ""]);
+    const { names, rates: [ours, theirs, fastest, limit] } = await measure(work);
+    const disk = limit ? [limit, `${Math.round(100 * ours / limit)}%`] : ["", ""];
+    const title = work.name === "associate"
+      ? `${work.title} (${[ours, theirs].map((n) => (1000 / n).toFixed(2)).join(" and ")} ms)`
+      : work.title;
+    rows[0] = [
+      "a second",
+      names[0],
+      names[1],
+      "ratio",
+      "goal",
+      "Orthanc, no checksum",
+      "ratio",
+      "bare write and sync",
+      "our share",
+    ];
+    rows.push([title, ours, theirs, ours / theirs, work.goal ?? "", fastest, ours / fastest, ...disk]);
   }
   printTable(`The archive, median of ${ROUNDS} rounds`, rows);
 }

@@ -1,14 +1,17 @@
 import { join } from "node:path";
 import { denoArgs, findProgram, freePort, startProcess, type TestProcess } from "#testing";
 
+export const DICOMWEB_PLUGIN = "/usr/share/orthanc/plugins/libOrthancDicomWeb.so";
+
 export interface Contender extends AsyncDisposable {
   name: string;
   port: number;
   httpPort: number;
+  process: TestProcess;
 }
 
 function contender(name: string, [port, httpPort]: number[], process: TestProcess): Contender {
-  return { name, port, httpPort, [Symbol.asyncDispose]: () => process[Symbol.asyncDispose]() };
+  return { name, port, httpPort, process, [Symbol.asyncDispose]: () => process[Symbol.asyncDispose]() };
 }
 
 /** As a user gets it: no flag but where. */
@@ -32,7 +35,7 @@ export async function startOrthanc(
   }
   const port = freePort();
   const httpPort = freePort();
-  const data = join(folder, `orthanc-${port}`);
+  const data = join(folder, checksums ? "orthanc" : "orthanc-unchecked");
   const configuration = `${data}.json`;
   await Deno.writeTextFile(
     configuration,

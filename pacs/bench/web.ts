@@ -5,11 +5,10 @@ import { median, printTable } from "#bench";
 import { tempDir } from "#testing";
 import { type DataSet, generateUid, instanceFrom, sampleStudy } from "../data/mod.ts";
 import { DicomClient } from "../dimse/mod.ts";
-import { type Contender, startGantry, startOrthanc } from "./servers.ts";
+import { type Contender, DICOMWEB_PLUGIN, startGantry, startOrthanc } from "./servers.ts";
 import { WebClient } from "./web_client.ts";
 
-const PLUGIN = "/usr/share/orthanc/plugins/libOrthancDicomWeb.so";
-const ROUNDS = 3;
+const ROUNDS = 7;
 const SLICES = 300;
 const STUDIES = 100;
 const LISTS = 20;
@@ -18,6 +17,7 @@ const JSON_TYPE = "application/dicom+json";
 interface Work {
   name: string;
   title: string;
+  goal: number;
   /** Stores what a round needs, and gives what times it on one server and checks it, in milliseconds. */
   prepare(store: (dataSets: DataSet[]) => Promise<void>): Promise<(client: WebClient) => Promise<number>>;
 }
@@ -41,6 +41,7 @@ function once<T extends (...args: never[]) => unknown>(make: T): T {
 const WORK: Work[] = [{
   name: "metadata",
   title: `metadata of ${SLICES} slices, first request`,
+  goal: 20,
   async prepare(store) {
     const slices = [...sampleStudy({ slices: SLICES })];
     await store(slices);
@@ -56,6 +57,7 @@ const WORK: Work[] = [{
 }, {
   name: "list",
   title: `list of ${STUDIES} studies, as OHIF asks`,
+  goal: 10,
   prepare: once<Work["prepare"]>(async (store) => {
     await store(Array.from({ length: 2 * STUDIES }, (_, i) => {
       const [slice] = sampleStudy({ slices: 1 });
@@ -80,6 +82,7 @@ const WORK: Work[] = [{
 }, {
   name: "frames",
   title: `a frame of 512 KB, ${SLICES} one after another`,
+  goal: 5,
   prepare: once<Work["prepare"]>(async (store) => {
     const slices = [...sampleStudy({ slices: SLICES })];
     await store(slices);
@@ -106,10 +109,12 @@ export const WEB_CASES: string[] = WORK.map(({ name }) => name);
 
 /** The servers take turns. Round 0 meets them cold, and is shown apart. */
 export async function benchWeb(names: string[]): Promise<void> {
-  if (!existsSync(PLUGIN)) throw new Error("Cannot run the benchmark: apt-get install orthanc-dicomweb");
+  if (!existsSync(DICOMWEB_PLUGIN)) {
+    throw new Error("Cannot run the benchmark: apt-get install orthanc-dicomweb");
+  }
   using folder = tempDir();
   await using gantry = await startGantry(folder.path);
-  await using orthanc = await startOrthanc(folder.path, { checksums: false, dicomWeb: PLUGIN });
+  await using orthanc = await startOrthanc(folder.path, { checksums: false, dicomWeb: DICOMWEB_PLUGIN });
   async function store(dataSets: DataSet[]): Promise<void> {
     const instances = await Promise.all(dataSets.map((dataSet) => instanceFrom(dataSet)));
     await Promise.all([gantry, orthanc].map(async ({ port }) => {
@@ -117,7 +122,14 @@ export async function benchWeb(names: string[]): Promise<void> {
       assert((await client.store(instances)).every(({ outcome }) => outcome === "success"));
     }));
   }
-  const rows: (string | number)[][] = [["work", gantry.name, orthanc.name, "ratio", "ratio, round 0"]];
+  const rows: (string | number)[][] = [[
+    "work",
+    gantry.name,
+    orthanc.name,
+    "ratio",
+    "goal",
+    "ratio, round 0",
+  ]];
   for (const work of WORK.filter(({ name }) => names.includes(name))) {
     const times = new Map<Contender, number[]>([[gantry, []], [orthanc, []]]);
     for (let round = 0; round <= ROUNDS; round++) {
@@ -129,7 +141,7 @@ export async function benchWeb(names: string[]): Promise<void> {
     }
     const [ours, theirs] = times.values();
     const [mine, other] = [ours, theirs].map((list) => median(list.slice(1)));
-    rows.push([work.title, mine, other, other / mine, theirs[0] / ours[0]]);
+    rows.push([work.title, mine, other, other / mine, work.goal, theirs[0] / ours[0]]);
   }
   printTable(`DICOMweb, milliseconds, median of ${ROUNDS} rounds`, rows);
 }
