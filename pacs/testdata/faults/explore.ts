@@ -68,8 +68,9 @@ export class Exploration {
     const { thorough } = this.#options;
     for (const point of this.#pointsOf(this.#clean, { every: thorough })) {
       if (kind === "full" && ["remove", "truncate"].includes(point.action)) continue;
-      // To SQLite it differs little from a full disk.
-      if (kind === "failing" && isOfIndex(point) && !thorough) continue;
+      const isMinor = isOfIndex(point) &&
+        (kind === "failing" || (kind === "full" && point.action === "sync"));
+      if (isMinor && !thorough) continue;
       await under(
         `Disk ${kind} at ${describe(point)}`,
         () => this.#survive(this.#initial, { point, kind, run: this.#scenario.run }),
