@@ -24,6 +24,17 @@ async function privateCache(folder) {
   return folder;
 }
 
+/** Gives the five modules' tarballs. To save time they lack .d.ts files, for which the release checks the types. */
+async function packModules(checkout, { into, env }) {
+  const modules = PACKAGES.map(({ folder }) => folder).filter((folder) => folder !== ".");
+  return await Promise.all(modules.map(async (folder) => {
+    const tarball = join(into, `${folder}.tgz`);
+    const pack = ["deno", "pack", "--allow-slow-types", "--output", tarball];
+    await runToEnd(pack, { cwd: join(checkout, folder), env });
+    return tarball;
+  }));
+}
+
 /** Has a `gantry` command store an image, and serve it as a JPEG, and its page. */
 async function useCommand(gantry, { flags = [], ...options }) {
   await using server = startProcess(
@@ -50,6 +61,9 @@ needs("git", "npm", "tar", "true", ...POSTGRES)("Gantry works outside its checko
   const env = { DENO_DIR: await privateCache(join(scratch.path, "cache")), JSR_URL: registry.url };
   const checkout = join(scratch.path, "a checkout");
   copyWorkspace(checkout);
+  // `deno pack` checks types, which is slow, so it runs beside the first steps. Its own step reports a failure.
+  const packing = packModules(checkout, { into: scratch.path, env });
+  packing.catch(() => {});
   const sharedBackends = ["--db", postgres.url, "--storage", s3.url];
 
   /** A new folder, which holds the user's program. */
@@ -99,6 +113,7 @@ needs("git", "npm", "tar", "true", ...POSTGRES)("Gantry works outside its checko
     const { run, runProgram } = project("jsr");
     await run("deno", "add", ...PACKAGES.map(({ name }) => `jsr:${name}`));
     assert.match(await runProgram(), /^(jsr:|http:\/\/127\.0\.0\.1:\d+\/)@gantry\/pacs/);
+    await run("deno", "run", "stack.ts");
   });
 
   await t.step("as plain URLs, with an import map", async () => {
@@ -123,15 +138,11 @@ needs("git", "npm", "tar", "true", ...POSTGRES)("Gantry works outside its checko
 
   await t.step("as the tarballs of deno pack", async () => {
     const { cwd, run, runProgram } = project("pack");
-    const tarballs = await Promise.all(PACKAGES.map(async ({ folder }, i) => {
-      const tarball = join(cwd, `${i}.tgz`);
-      // The flag leaves out the .d.ts files, which take many seconds to make.
-      const pack = ["deno", "pack", "--allow-slow-types", "--output", tarball];
-      await runToEnd(pack, { cwd: join(checkout, folder), env });
+    const tarballs = await packing;
+    for (const tarball of tarballs) {
       const files = await unpack(Deno.readFileSync(tarball));
       assert.deepEqual([...files.keys()].filter((path) => NOT_SHIPPED.test(path)), []);
-      return tarball;
-    }));
+    }
     Deno.writeTextFileSync(join(cwd, "package.json"), '{ "type": "module" }');
     await run("npm", "install", "--prefer-offline", "--ignore-scripts", ...tarballs, "pg@8");
     assert.equal(await runProgram(), `file://${cwd}/node_modules/@gantry/pacs/mod.js`);

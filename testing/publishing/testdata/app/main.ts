@@ -6,10 +6,8 @@ import { asyncWriter, createLogger, fileWriter } from "@gantry/logger";
 import { connectWebSocket, listenWebSocket } from "@gantry/net";
 import { convertFile, DicomClient, openImage, startServer } from "@gantry/pacs";
 import { instanceFrom, sampleStudy, TransferSyntax, writeDicom } from "@gantry/pacs/data";
-import * as stack from "@gantry/stack";
 import { ThreadPool } from "@gantry/thread";
 
-assert.equal(stack.thread.ThreadPool, ThreadPool);
 {
   await using pool = new ThreadPool(new URL("./tasks.ts", import.meta.url), { size: 1 });
   assert.deepEqual(await pool.run("add", [1, 2]), [3, false]);

@@ -28,7 +28,10 @@ await {
     await redis.set("key", "value");
   },
   async "MongoDB"() {
-    await using mongo = await (await import("@gantry/db/mongodb")).connectMongo(servers.mongodb);
+    const { connectMongo } = await import("@gantry/db/mongodb");
+    // Without the network it tries until the time is up.
+    const online = Deno.permissions.querySync({ name: "net" }).state === "granted";
+    await using mongo = await connectMongo(servers.mongodb, online ? {} : { connectTimeout: 500 });
     await mongo.collection("contacts").insert([{ name: "Ada" }]);
   },
 }[Deno.args[0]]();
