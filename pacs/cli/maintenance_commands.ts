@@ -75,6 +75,11 @@ function shown(place: string): string {
   return place.replace(/^([^/]*\/\/[^:/@]*):.*@/s, "$1:***@").replace(/(password=)[^&]*/gi, "$1***");
 }
 
+/** Without parameters too: the address has not been checked yet, and a secret may have been pasted there. */
+function forAudit(place: string | undefined): string | undefined {
+  return place && schemeOf(place) ? place.replace(/\/\/.*@/s, "//").split("?")[0] : place && resolve(place);
+}
+
 function quoted(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }
@@ -104,9 +109,12 @@ export function reindex(flags: ArchiveFlags): Promise<void> {
       await audit(settings, { event: "change", via: "gantry reindex", what: { ...result } });
       return result;
     },
-    words: ({ instances, conflicts, damagedIndex }) => [
+    words: ({ instances, conflicts, damagedIndex, newIndex }) => [
       `The index now has ${count(instances, "instance")} and ${count(conflicts, "conflict")}.`,
       damagedIndex ? `The old index was damaged, and is kept as ${damagedIndex}.` : "",
+      newIndex
+        ? "There was no old index, so users, worklist and queues are empty. Add the users before you start the server."
+        : "",
     ],
   });
 }
@@ -115,7 +123,7 @@ export function backup(to: string, flags: ArchiveFlags & { prune?: boolean }): P
   const { prune } = flags;
   return run(flags, {
     async work(settings, options) {
-      await audit(settings, { event: "retrieve", via: "gantry backup", what: { to: shown(to), prune } });
+      await audit(settings, { event: "retrieve", via: "gantry backup", what: { to: forAudit(to), prune } });
       return await backupArchive(settings.data, {
         ...options,
         to,
@@ -126,7 +134,9 @@ export function backup(to: string, flags: ArchiveFlags & { prune?: boolean }): P
     words: (result) => [
       copies(result),
       result.removed
-        ? `${prune ? "Erased" : "Moved to removed/"}: ${count(result.removed, "file")} that left the archive.`
+        ? `${prune ? "Erased" : "Moved to removed/"}: ${
+          count(result.removed, "file")
+        } that the archive has deleted or replaced.`
         : "",
       `The backup in ${shown(to)} has ${count(result.instances, "instance")}.`,
     ],
@@ -152,8 +162,7 @@ export function migrate(
   return run(flags, {
     async work(settings, options) {
       const { data, db, storage } = settings;
-      // Without its parameters: the address has not been checked yet, and a secret may have been pasted there.
-      const to = places(toDb?.split("?")[0], toStorage?.split("?")[0]);
+      const to = { db: forAudit(toDb), storage: forAudit(toStorage) };
       await audit(settings, { event: "retrieve", via: "gantry migrate", what: { to, filesOnly } });
       const result = await migrateArchive(data, { ...options, toDb, toStorage, filesOnly });
       const startWith = filesOnly

@@ -73,6 +73,7 @@ needs(...POSTGRES)(
     await t.step("the backup of the rebuilt archive is served as it was", async () => {
       const rebuilt = JSON.parse(await succeed("reindex", "--json", ...moved));
       assert.deepEqual(rebuilt, { findings: [], instances: 2, conflicts: 0, problems: 0 });
+      await cli(["backup", "s3://key:hidden?1@bucket/copy?secret=hidden", ...moved]);
       assert.match(await succeed("backup", backup, ...moved), /Copied 2 files/);
       const [entries] = await Promise.all([
         succeed("audit", "list", "--data", backup),
@@ -81,6 +82,7 @@ needs(...POSTGRES)(
       for (
         const line of [/retrieve.*gantry migrate/, /change.*gantry reindex/, /retrieve.*gantry backup/]
       ) assert.match(entries, line);
+      assert.doesNotMatch(entries, /hidden/);
 
       await using restored = await gantry({ data: backup });
       const get = (path, headers = { authorization: `Bearer ${token}` }) =>

@@ -57,15 +57,20 @@ export async function copyAudit(from: string, { to, task }: { to: string; task: 
   await makeFolder(to);
   const staged = await stage(from, { to, task });
   const part = (name: string) => join(to, `${name}.part`);
+  const copied = await filesIn(to);
+  function heirsOf(name: string): string[] {
+    const rotatedFrom = (other: string) => other !== name && other.replace(ROTATED, ".log") === name;
+    // A run that was cut short may have put the rotated file in place already.
+    const newest = copied.filter(rotatedFrom).slice(-1).map((other) => join(to, other));
+    return [part(name), ...staged.filter(rotatedFrom).map(part), ...newest];
+  }
   for (const name of staged.filter((name) => !HEAD.test(name))) {
     const path = join(to, name);
     const length = await sizeOf(path);
     if (!length) continue;
     const old = await digestOfStart(path, length);
     let continued = false;
-    for (const heir of staged.filter((other) => other.replace(ROTATED, ".log") === name || other === name)) {
-      continued ||= await digestOfStart(part(heir), length) === old;
-    }
+    for (const heir of heirsOf(name)) continued ||= await digestOfStart(heir, length) === old;
     if (continued) continue;
     const kept = `${name}.replaced-${new Date().toISOString().replace(/\D/g, "")}`;
     await copySynced(path, join(to, kept));
@@ -76,6 +81,10 @@ export async function copyAudit(from: string, { to, task }: { to: string; task: 
       remedy: "run gantry audit verify",
     });
   }
-  for (const name of staged.toReversed()) await Deno.rename(part(name), join(to, name));
-  await syncFolder(to);
+  // A log is replaced only once the rotated file has its entries, and a head once the log has.
+  const turnOf = (name: string) => ROTATED.test(name) ? 0 : HEAD.test(name) ? 2 : 1;
+  for (const turn of [0, 1, 2]) {
+    for (const name of staged) if (turnOf(name) === turn) await Deno.rename(part(name), join(to, name));
+    await syncFolder(to);
+  }
 }

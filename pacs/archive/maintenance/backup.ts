@@ -10,15 +10,9 @@ import { BackupFolder, wrongDestination } from "./backup_folder.ts";
 import { integrityProblems } from "./check_index.ts";
 import { Copier, type CopyResult } from "./copier.ts";
 import { IndexDraft } from "./index_draft.ts";
-import { isConflictKey, isImageKey, isTemporaryKey } from "./inspect.ts";
-import {
-  isConflictOnItsWay,
-  isListed,
-  type Listed,
-  listedFiles,
-  SELECT_LISTED,
-  unlistedFiles,
-} from "./listing.ts";
+import { isConflictKey } from "./inspect.ts";
+import { listLeavers, REMOVED } from "./leavers.ts";
+import { isConflictOnItsWay, isListed, type Listed, listedFiles, SELECT_LISTED } from "./listing.ts";
 import { exists, finishDeletions, openAlone, openBeside, overlap, perform, type Site } from "./site.ts";
 import { copyTables, makeAllTables, releaseSegments } from "./tables.ts";
 import { type MaintenanceOptions, type TableOptions, Task } from "./task.ts";
@@ -29,7 +23,7 @@ export interface BackupOptions extends MaintenanceOptions, TableOptions {
   to: string;
   /** The folder of the audit log, which becomes `audit` in the backup. Default: `audit` in the archive's folder. */
   audit?: string;
-  /** Erases the files of images that have left the archive, which are otherwise kept in `removed`. Default false. */
+  /** Erases the files of images that were deleted, which are otherwise kept in `removed`. Default false. */
   prune?: boolean;
 }
 
@@ -37,11 +31,9 @@ export interface BackupOptions extends MaintenanceOptions, TableOptions {
 export interface BackupResult extends CopyResult {
   /** How many instances the backup has. */
   instances: number;
-  /** How many files have left the archive since the last backup. */
+  /** How many files were deleted or replaced since the last backup. */
   removed: number;
 }
-
-const REMOVED = "removed";
 
 /** Opens the archive. One that no server of this release has opened yet gets its identity first. */
 async function openSource(
@@ -162,19 +154,9 @@ export function backupArchive(folder: string, options: BackupOptions): Promise<B
       task.advance();
     });
     // The earlier backup needs these files until the new index is in place, and that then knows them as leaving.
-    let removed = 0;
-    await snapshot.transaction(async (tx) => {
-      for await (const { key } of unlistedFiles({ db: tx, blobs }, task.signal)) {
-        if (isTemporaryKey(key)) await blobs.remove(key);
-        if (!isImageKey(key) && !isConflictKey(key)) continue;
-        await tx.execute(
-          sql`insert into trash (blob, destination) values (${key}, ${
-            options.prune ? null : `${REMOVED}/${key}`
-          })`,
-        );
-        removed++;
-      }
-    });
+    const removed = await snapshot.transaction((tx) =>
+      listLeavers(tx, { source: source.db, blobs, since: destination.cursor, prune: options.prune, task })
+    );
     await copyAudit(audit, { to: join(to, "audit"), task });
     const { instances } = await readStatistics(snapshot);
     task.signal?.throwIfAborted();

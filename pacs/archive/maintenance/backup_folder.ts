@@ -9,7 +9,7 @@ import { InventoriedFolder } from "../inventory.ts";
 import { UNFINISHED } from "./gate.ts";
 import type { IndexDraft } from "./index_draft.ts";
 import { isCorruption, isListed } from "./listing.ts";
-import { exists, isEmpty } from "./site.ts";
+import { exists, finishDeletions, isEmpty } from "./site.ts";
 
 /** The file that makes a folder a backup. It has the cursors that its index may be at, if no server has changed it. */
 const RECORD = "backup";
@@ -45,7 +45,7 @@ export class BackupFolder implements AsyncDisposable {
     if (owner && owner.archive !== this.#identity.archive) {
       throw wrongDestination(folder, "it belongs to another archive");
     }
-    if (!unfinished && !(owner && await exists(join(folder, RECORD)))) {
+    if (!unfinished && !(owner?.index === "sqlite" && await exists(join(folder, RECORD)))) {
       if (!await isEmpty(blobs)) {
         throw wrongDestination(folder, "it is neither empty nor a backup of this archive");
       }
@@ -61,6 +61,16 @@ export class BackupFolder implements AsyncDisposable {
       );
     }
     await markStore(blobs, this.#identity);
+    // The last run may have ended before it had carried out what it decided.
+    if (this.#previous) {
+      await finishDeletions({ db: this.#previous.db, blobs })
+        .catch((error) => isCorruption(error) || Promise.reject(error));
+    }
+  }
+
+  /** How far the change feed had come at the last backup. */
+  get cursor(): number {
+    return this.#previous?.cursor ?? 0;
   }
 
   async hadBefore(key: string): Promise<boolean> {

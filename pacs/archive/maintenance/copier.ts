@@ -82,13 +82,13 @@ export class Copier {
   }
 
   /** For a file that has nothing to be verified against. */
-  async copyAsItIs({ key, size }: StoredFile): Promise<void> {
-    await using writer = await this.#to.create(this.#temporaryKey(key));
+  async copyAsItIs({ key, size }: Pick<StoredFile, "key" | "size">, as = key): Promise<void> {
+    await using writer = await this.#to.create(this.#temporaryKey(as));
     for await (const chunk of this.#from.read(key, { offset: 0, length: size })) {
       this.#task.signal?.throwIfAborted();
       await writer.write(chunk);
     }
-    await writer.commit(key);
+    await writer.commit(as);
     this.#counts.copied++;
     this.#counts.bytes += size;
   }

@@ -15,6 +15,13 @@ export type Inspection = { record: InstanceRecord; flaw?: undefined } | { record
 
 export const RESEND = "copy the file back from a backup, or send the image again";
 
+export const DAMAGED = "damaged";
+
+/** Where a file is set aside, as recovery does it. */
+export function damagedKey(key: string): string {
+  return `${DAMAGED}/${key.replaceAll("/", "_")}`;
+}
+
 export function isConflictKey(key: string): boolean {
   return /^conflicts\/[0-9a-f]{64}\.dcm$/.test(key);
 }

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { mock } from "node:test";
 import { sql } from "@gantry/db";
 import { needs } from "#testing";
@@ -321,6 +322,65 @@ onDatabases(
   },
 );
 
+onDatabases("a backup never prunes its copy of an image that the archive has lost", async (place) => {
+  const { archive, keys, conflict } = await filled(place);
+  const to = `${place.root}/backup`, copy = await filesAt(to);
+  await run(backupArchive, place, { to });
+  const good = await copy.read(keys[0]);
+  await place.files.damage(keys[2]);
+  await archive.store(await numbered(2));
+  await archive.delete(studyOf(4));
+  await archive.close();
+  await place.files.damage(keys[0]);
+  await place.files.remove(conflict);
+  await run(reindexArchive, place);
+
+  const { removed, found } = await run(backupArchive, place, { to, prune: true });
+  assert.deepEqual([removed, found], [3, ["missing 1.9.0", "missing 1.9.0"]]);
+  assert.deepEqual((await run(backupArchive, place, { to, prune: true })).found, []);
+  assert.deepEqual(await copy.list("lost"), [`lost/${conflict}`, `lost/${keys[0]}`]);
+  assert.deepEqual(await copy.read(`lost/${keys[0]}`), good);
+  assert.deepEqual(await findings({ folder: to }), []);
+});
+
+for (const [since, change] of Object.entries({ stored: [6, 7], deleted: [] })) {
+  Deno.test(`reindex on a backup's index gives out no cursor twice, after images were ${since}`, async () => {
+    await using place = await newPlace("sqlite+folder");
+    let { archive } = await filled(place);
+    const to = `${place.root}/backup`;
+    if (since === "deleted") archive = await archive.close().then(() => place.open());
+    await run(backupArchive, place, { to });
+    for (const n of change) await archive.store(await numbered(n));
+    await archive.delete(studyOf(change[0] ?? 0));
+    const { cursor } = await archive.statistics();
+    await archive.close();
+    Deno.copyFileSync(`${to}/index.db`, `${place.folder}/index.db`);
+    await run(reindexArchive, place);
+    const rebuilt = await place.open();
+    await rebuilt.store(await numbered(9));
+    assert.equal((await rebuilt.changes({ after: cursor })).at(-1)?.sopInstanceUid, uid(9));
+  });
+}
+
+Deno.test("reindex fills an empty data folder from the storage, and says that the index is new", async () => {
+  await using place = await newPlace("sqlite+folder");
+  await (await filled(place)).archive.close();
+  const fresh = { folder: `${place.root}/fresh`, options: { storage: place.folder } };
+  await assert.rejects(run(reindexArchive, fresh), { code: "NOT_AN_ARCHIVE" });
+  Deno.mkdirSync(fresh.folder);
+  const { instances, newIndex } = await run(reindexArchive, fresh);
+  assert.deepEqual([instances, newIndex, await findings(fresh)], [6, true, []]);
+});
+
+Deno.test("verify does not advise reindex for a header that names another transfer syntax", async () => {
+  await using place = await newPlace("sqlite+folder");
+  const { keys } = await filled(place);
+  const bytes = Buffer.from(await place.files.read(keys[3]));
+  bytes.write("1.2.840.10008.1.2.5", bytes.indexOf("1.2.840.10008.1.2.1\0"));
+  await place.files.write(keys[3], bytes);
+  assert.deepEqual(await findings(place), ["damaged 1.9.3"]);
+});
+
 Deno.test("backup refuses a wrong destination, and leaves it as it is", async () => {
   await using place = await newPlace("sqlite+folder");
   await using other = await newPlace("sqlite+folder");
@@ -328,12 +388,17 @@ Deno.test("backup refuses a wrong destination, and leaves it as it is", async ()
   await (await filled(other)).archive.close();
   await run(backupArchive, other, { to: `${other.root}/backup` });
   Deno.symlinkSync(place.folder, `${other.root}/link`);
+  // As a migration of its tables leaves it.
+  await run(backupArchive, place, { to: `${other.root}/live` });
+  const identity = `${other.root}/live/identity`;
+  Deno.writeTextFileSync(identity, Deno.readTextFileSync(identity).replace("sqlite", "postgres"));
   const before = filesIn(other.root);
   for (
     const [to, message] of [
       [other.root, /neither empty/],
       [other.folder, /another archive/],
       [`${other.root}/backup`, /another archive/],
+      [`${other.root}/live`, /neither empty/],
       [place.folder, /inside/],
       [`${other.root}/link/sub`, /inside/],
       [place.root, /inside/],
@@ -358,7 +423,19 @@ Deno.test("a backup follows an audit log as it grows and rotates, and keeps what
     return [found, ...filesIn(`${to}/audit`).map((name) => Deno.readTextFileSync(`${to}/audit/${name}`))];
   }
   assert.deepEqual(await backUpWith({ key: "k", "server.log": "a", "server.log.lock": "" }), [[], "k", "a"]);
-  assert.deepEqual(await backUpWith({ [rotated]: "ab", "server.log": "c" }), [[], "k", "ab", "c"]);
+  const { rename } = Deno;
+  let renames = 0;
+  mock.method(
+    Deno,
+    "rename",
+    (from, path) =>
+      path.includes("/audit/") && renames++ ? Promise.reject(new Error("cut")) : rename(from, path),
+  );
+  await assert.rejects(backUpWith({ [rotated]: "ab", "server.log": "c" }), /cut/).finally(() =>
+    mock.restoreAll()
+  );
+  assert.equal(Deno.readTextFileSync(`${to}/audit/${rotated}`), "ab");
+  assert.deepEqual(await backUpWith({}), [[], "k", "ab", "c"]);
   assert.deepEqual(await backUpWith({ "server.log": "" }), [["audit audit/server.log"], "k", "ab", "", "c"]);
 });
 
@@ -430,9 +507,18 @@ needs(...POSTGRES)("migrate moves the tables alone, and then the files alone", a
   assert.deepEqual(await contents(place.folder, { db }), before);
 
   await assert.rejects(run(migrateArchive, place, { toStorage: `${place.folder}/in` }), /inside/);
+  const { db: another } = await backendOptions("postgres+folder");
+  await assert.rejects(run(migrateArchive, place, { toDb: another }), /in PostgreSQL already/);
   await place.files.damage(keys[5]);
   assert.deepEqual((await run(migrateArchive, place, { toStorage: storage })).found, ["damaged 1.9.5"]);
-  assert.deepEqual(await findings({ folder: place.folder, options: { db, storage } }), ["missing 1.9.5"]);
+  assert.deepEqual(
+    await (await filesAt(storage)).read(`damaged/${keys[5].replaceAll("/", "_")}`),
+    await place.files.read(keys[5]),
+  );
+  // A node with the old settings would list files that the others cannot find.
+  await assert.rejects(place.open(), { code: "MISMATCH" });
+  place.options.storage = storage;
+  assert.deepEqual(await findings(place), ["missing 1.9.5"]);
   const unknown = await run(backupArchive, place, { to: `${place.root}/backup`, makeTables: undefined });
-  assert.deepEqual(unknown.found, ["damaged 1.9.5", "database", "database"]);
+  assert.deepEqual(unknown.found, ["database", "database", "missing 1.9.5"]);
 });

@@ -1,11 +1,18 @@
 import { resolve } from "node:path";
-import { type Identity, markStore, readIdentity, readIndexIdentity, writeIdentity } from "../identity.ts";
+import {
+  IDENTITY,
+  type Identity,
+  markStore,
+  readIdentity,
+  readIndexIdentity,
+  writeIdentity,
+} from "../identity.ts";
 import type { InventoriedStore } from "../inventory.ts";
 import { openBlobStore, schemeOf } from "../open_blob_store.ts";
 import { readStatistics } from "../totals.ts";
 import { Copier, type CopyResult } from "./copier.ts";
 import { UNFINISHED } from "./gate.ts";
-import { isTemporaryKey } from "./inspect.ts";
+import { DAMAGED, damagedKey, isTemporaryKey } from "./inspect.ts";
 import { isConflictOnItsWay, isListed, listedFiles, unlistedFiles, walk } from "./listing.ts";
 import { claimTargets, finishDatabase, openTargetDatabase, wrongTarget } from "./migration_target.ts";
 import { finishDeletions, openAlone, openBeside, overlap, perform, type Site } from "./site.ts";
@@ -28,7 +35,8 @@ export interface MigrateResult extends CopyResult {
   instances: number;
 }
 
-const DAMAGED = "damaged";
+/** What the identity file of a store is renamed to, once its index lists the files of another. */
+const RETIRED = `${IDENTITY}.migrated`;
 const NOTHING = { copied: 0, bytes: 0, unchanged: 0 };
 
 async function copyListed(source: Site, { copier, task }: { copier: Copier; task: Task }): Promise<void> {
@@ -43,24 +51,41 @@ async function copyListed(source: Site, { copier, task }: { copier: Copier; task
     ) return;
     // It may be whole, and readable the next time: the source must not be given up without it.
     if (flaw.kind === "unreadable") throw new Error(flaw.problem);
-    const remedy = "the file was not copied; send the image again, or import it from a backup";
+    // Most of it may be good, and the source is about to be given up.
+    const size = await source.blobs.size(row.blob);
+    if (size !== undefined) await copier.copyAsItIs({ key: row.blob, size }, damagedKey(row.blob));
+    const fate = size === undefined ? "" : `the file was copied to ${DAMAGED}/ only; `;
+    const remedy = `${fate}send the image again, or import it from a backup`;
     task.find({ ...flaw, file: row.blob, uid: row.uid, remedy });
   });
 }
 
-/** Makes the files without rows the same on both sides: recovery may yet want them, or the operator. */
-async function copyUnlisted(
-  source: Site,
-  { to, copier, task }: { to: InventoriedStore; copier: Copier; task: Task },
-): Promise<void> {
+/** Removes what an earlier run has left half done, or has copied and the source has given up since. */
+async function dropOutdated(source: Site, { to, task }: { to: InventoriedStore; task: Task }): Promise<void> {
   for (const files of [unlistedFiles({ db: source.db, blobs: to }, task.signal), walk(to, DAMAGED)]) {
     await task.each(files, async ({ key }) => {
       if (isTemporaryKey(key) || await source.blobs.size(key) === undefined) await to.purge([key]);
     });
   }
+}
+
+/** Recovery may yet want the files without rows, or the operator. */
+async function copyUnlisted(source: Site, { copier, task }: { copier: Copier; task: Task }): Promise<void> {
   for (const files of [unlistedFiles(source, task.signal), walk(source.blobs, DAMAGED)]) {
     await task.each(files, async (file) => void (isTemporaryKey(file.key) || await copier.copyAsItIs(file)));
   }
+}
+
+/** Or a node with the old settings would go on storing there, under rows whose files no other node finds. */
+async function retire(blobs: InventoriedStore, task: Task): Promise<void> {
+  await blobs.move(IDENTITY, RETIRED).catch((error) =>
+    task.find({
+      kind: "mismatch",
+      file: IDENTITY,
+      problem: `the old storage can still be served: ${error.message}`,
+      remedy: "see that no server is started with it again",
+    })
+  );
 }
 
 /**
@@ -78,8 +103,14 @@ export function migrateArchive(folder: string, options: MigrateOptions): Promise
       throw wrongTarget("the target storage and the archive lie one inside the other");
     }
     if (toDb && toDb === options.db) throw wrongTarget("the target database is the archive's own");
+    if (toDb && options.db && !toStorage) {
+      // Nothing would keep the old database from being served beside the new, and from deleting its files.
+      throw wrongTarget(
+        "its index is in PostgreSQL already; move that with pg_dump, or give a target storage too",
+      );
+    }
     const database = toDb ? await openTargetDatabase(toDb, resources) : undefined;
-    if (database?.unfinished && !toStorage && !options.db) {
+    if (database?.unfinished && !toStorage) {
       const { archive, index } = await readIdentity(await openBlobStore(storage)) ?? {};
       if (archive === database.unfinished && index === "postgres" && await readIndexIdentity(database.db)) {
         // The last run had handed the files over, and ended just before this.
@@ -100,10 +131,11 @@ export function migrateArchive(folder: string, options: MigrateOptions): Promise
     // An object that can be seen is whole.
     const isVouchedFor = () => Promise.resolve(schemeOf(toStorage!) === "s3");
     const copier = to && new Copier(source.blobs, { to, task, isVouchedFor });
+    if (alone && to) await dropOutdated(source, { to, task });
     if (copier) await copyListed(source, { copier, task });
     const { instances } = await readStatistics(source.db);
     if (alone) {
-      if (copier) await copyUnlisted(source, { to, copier, task });
+      if (copier) await copyUnlisted(source, { copier, task });
       // On the session that holds the lock, which proves that no node has come in meanwhile.
       await using from = await alone.session.begin({ isolation: "repeatable read", readOnly: true });
       await database?.session.transaction((to) => copyTables(from, { to, task }), task);
@@ -112,7 +144,7 @@ export function migrateArchive(folder: string, options: MigrateOptions): Promise
         await markStore(to, identity);
         await to.purge([UNFINISHED]);
       } else await writeIdentity(source.blobs, identity);
-      if (database) await finishDatabase(database.session);
+      await (database ? finishDatabase(database.session) : retire(source.blobs, task));
     }
     return { instances, ...NOTHING, ...copier?.result, problems: task.problems };
   });

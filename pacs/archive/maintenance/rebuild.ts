@@ -3,7 +3,7 @@ import { type Queryable, sql } from "@gantry/db";
 import { statementsFor } from "../index_writer.ts";
 import type { InventoriedStore } from "../inventory.ts";
 import { IMAGES } from "../segments.ts";
-import { inspect, isConflictKey, isImageKey, isTemporaryKey, RESEND } from "./inspect.ts";
+import { damagedKey, inspect, isConflictKey, isImageKey, isTemporaryKey, RESEND } from "./inspect.ts";
 import { CONFLICTS, inOrder, listedConflicts, type StoredFile, walk } from "./listing.ts";
 import { advanceSequences, refill } from "./tables.ts";
 import type { Task } from "./task.ts";
@@ -51,11 +51,15 @@ export class Rebuild {
 
   async run(): Promise<void> {
     const tx = this.#tx;
-    await tx.execute(sql`update segments set sealed = 1, owner = null, lease = 0 where sealed = 0`);
+    const open = await tx.execute(
+      sql`update segments set sealed = 1, owner = null, lease = 0 where sealed = 0`,
+    );
     await refill(tx, ["studies", "series", "instances", "headers"], async () => {
       for await (const prefix of segmentsIn(this.#blobs)) await this.#addSegment(prefix);
     });
     await this.#confirmLosses();
+    // Either is also how the index of a backup looks, once the archive has stored or deleted more.
+    this.#feedIsBehind ||= open.changes > 0 || !(await lostInstances(tx).next()).done;
     await this.#addConflicts();
     await this.#announce();
   }
@@ -162,9 +166,7 @@ export class Rebuild {
         sql`delete from conflicts where blob = ${key} returning uid`,
       );
       await tx.execute(sql`
-        insert into trash (blob, destination) values (${key}, ${`damaged/${
-        key.replace("/", "_")
-      }`}) on conflict do nothing`);
+        insert into trash (blob, destination) values (${key}, ${damagedKey(key)}) on conflict do nothing`);
       const problem = `${flaw.problem}, and goes to damaged/`;
       task.find({ ...flaw, file: key, uid: old?.uid, problem, remedy: `${RESEND}, and reindex` });
     });

@@ -40,6 +40,8 @@ export interface ReindexResult {
   problems: number;
   /** Where the old index is kept, if it was damaged. */
   damagedIndex?: string;
+  /** Set if there was no old index, so that users, worklist and queues start empty. */
+  newIndex?: boolean;
 }
 
 /** The folder's index, if it is there and whole. */
@@ -135,6 +137,7 @@ export function reindexArchive(folder: string, options: ReindexOptions = {}): Pr
     if (damaged) await salvage(root, { to: db, task });
     else await session.execute(sql`insert into known ${SELECT_KNOWN} where true on conflict do nothing`);
     task.total = (await session.query<{ n: number }>(sql`select count(*) as n from known`))[0].n || undefined;
+    const newIndex = (isNew && !damaged && !task.total) || undefined;
     await finishDeletions({ db, blobs }, task.signal);
     await session.transaction(async (tx) => {
       await new Rebuild(tx, { blobs, task, feedIsBehind: Boolean(draft || isNew) }).run();
@@ -146,6 +149,6 @@ export function reindexArchive(folder: string, options: ReindexOptions = {}): Pr
     const { instances, conflicts } = await readStatistics(db);
     const damagedIndex = damaged ? await keepDamagedIndex(root) : undefined;
     await draft?.install();
-    return { instances, conflicts, problems: task.problems, damagedIndex };
+    return { instances, conflicts, problems: task.problems, damagedIndex, newIndex };
   });
 }

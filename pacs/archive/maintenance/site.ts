@@ -56,7 +56,8 @@ export async function findStore(
   root: string,
   options: MaintenanceOptions & { readOnly?: boolean; rebuild?: boolean },
 ): Promise<{ blobs: InventoriedStore; pairing: Pairing }> {
-  if (!options.db && !await checkFormat(root)) {
+  // The data folder may be all that was lost, and made anew.
+  if (!options.db && !await checkFormat(root) && !(options.rebuild && await exists(root))) {
     throw new ArchiveError("NOT_AN_ARCHIVE", `Cannot open the archive in ${root}: there is none`);
   }
   const blobs = await openBlobStore(options.storage ?? root);

@@ -151,6 +151,13 @@ class Verification {
     }
     const { record, flaw } = await this.#inspect(row);
     const names = record ? differences(row, record) : [];
+    if (names.includes("transfer_syntax")) {
+      // No checksum covers the header, and `reindex` would put its word in place of the row's.
+      const problem = `its header names the transfer syntax ${
+        record!.transferSyntax
+      }, and its row ${row.transfer_syntax}`;
+      return { kind: "damaged", problem };
+    }
     return names.length
       ? { kind: "mismatch", problem: `its row and its file differ in ${names.join(", ")}` }
       : flaw;
