@@ -160,7 +160,7 @@ export function backupArchive(folder: string, options: BackupOptions): Promise<B
     await copyAudit(audit, { to: join(to, "audit"), task });
     const { instances } = await readStatistics(snapshot);
     task.signal?.throwIfAborted();
-    await destination.install(draft, snapshot);
+    await destination.install(draft, { snapshot, task });
 
     await finishDeletions({ db: resources.use(await connectIndex(to)), blobs });
     if (options.prune && await exists(join(to, REMOVED))) {

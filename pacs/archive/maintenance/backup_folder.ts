@@ -10,6 +10,7 @@ import { UNFINISHED } from "./gate.ts";
 import type { IndexDraft } from "./index_draft.ts";
 import { isCorruption, isListed } from "./listing.ts";
 import { exists, finishDeletions, isEmpty } from "./site.ts";
+import type { Task } from "./task.ts";
 
 /** The file that makes a folder a backup. It has the cursors that its index may be at, if no server has changed it. */
 const RECORD = "backup";
@@ -79,7 +80,7 @@ export class BackupFolder implements AsyncDisposable {
   }
 
   /** The step that makes the new backup the one that counts. */
-  async install(draft: IndexDraft, snapshot: Database): Promise<void> {
+  async install(draft: IndexDraft, { snapshot, task }: { snapshot: Database; task: Task }): Promise<void> {
     const cursors = [await cursorOf(snapshot), ...this.#previous ? [this.#previous.cursor] : []];
     await this.blobs.remove(`${RECORD}.part`);
     {
@@ -87,7 +88,17 @@ export class BackupFolder implements AsyncDisposable {
       await writer.write(new TextEncoder().encode(`${JSON.stringify({ time: new Date(), cursors })}\n`));
       await writer.commit(RECORD);
     }
+    const continued = await this.#isContinuedBy(snapshot);
     await this.#previous?.db.close();
+    if (!continued) {
+      task.find({
+        kind: "database",
+        problem: `the archive's index does not go on from its last copy, which is kept as ${await draft
+          .keepOld("replaced")}`,
+        remedy:
+          "if users, worklist or queues were lost, make that file the archive's index.db and run gantry reindex",
+      });
+    }
     await draft.install();
     await this.blobs.purge([UNFINISHED]);
   }
@@ -95,6 +106,14 @@ export class BackupFolder implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#previous?.db.close();
     this.#lock?.[Symbol.dispose]();
+  }
+
+  /** An index that was lost and made anew lacks the feed's old entries, and the users with them. */
+  async #isContinuedBy(snapshot: Database): Promise<boolean> {
+    if (!this.#previous) return true;
+    const last = sql`select time from changes where id = ${this.cursor}`;
+    const [[was], [is]] = await Promise.all([this.#previous.db.query(last), snapshot.query(last)]);
+    return was?.time === is?.time;
   }
 
   async #cursors(): Promise<number[]> {

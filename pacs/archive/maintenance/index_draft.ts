@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { connect, type Database, sql } from "@gantry/db";
 import { syncFolder } from "../folder_sync.ts";
+import { exists } from "./site.ts";
 
 async function removeAll(paths: string[]): Promise<void> {
   for (const path of paths) {
@@ -29,6 +30,17 @@ export class IndexDraft implements AsyncDisposable {
 
   async open(): Promise<Database> {
     return this.#db = await connect(`sqlite:${this.path}`);
+  }
+
+  /** Keeps a copy of the old index, named for the reason. Gives its path. */
+  async keepOld(reason: "damaged" | "replaced"): Promise<string> {
+    const kept = join(this.#folder, `index.db.${reason}-${new Date().toISOString().replace(/\D/g, "")}`);
+    for (const suffix of ["", "-wal"]) {
+      const path = join(this.#folder, `index.db${suffix}`);
+      if (!await exists(path)) continue;
+      await Deno.link(path, kept + suffix).catch(() => Deno.copyFile(path, kept + suffix));
+    }
+    return kept;
   }
 
   /** Nobody may have the old index open for writing. */

@@ -381,6 +381,21 @@ Deno.test("verify does not advise reindex for a header that names another transf
   assert.deepEqual(await findings(place), ["damaged 1.9.3"]);
 });
 
+Deno.test("a backup keeps its tables when the archive's were lost, and they can be put back", async () => {
+  await using place = await newPlace("sqlite+folder");
+  await (await filled(place)).archive.close();
+  const to = `${place.root}/backup`, { notes } = await contents(place.folder);
+  await run(backupArchive, place, { to });
+  Deno.removeSync(`${place.folder}/index.db`);
+  await run(reindexArchive, place);
+  assert.deepEqual((await run(backupArchive, place, { to })).found, ["database"]);
+  assert.deepEqual((await run(backupArchive, place, { to })).found, []);
+  const kept = filesIn(to).find((name) => /^index\.db\.replaced-\d+$/.test(name));
+  Deno.copyFileSync(`${to}/${kept}`, `${place.folder}/index.db`);
+  await run(reindexArchive, place);
+  assert.deepEqual((await contents(place.folder)).notes, notes);
+});
+
 Deno.test("backup refuses a wrong destination, and leaves it as it is", async () => {
   await using place = await newPlace("sqlite+folder");
   await using other = await newPlace("sqlite+folder");

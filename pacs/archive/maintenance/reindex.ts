@@ -13,7 +13,7 @@ import { UNFINISHED } from "./gate.ts";
 import { IndexDraft } from "./index_draft.ts";
 import { isCorruption } from "./listing.ts";
 import { CREATE_KNOWN, lostInstances, Rebuild, SELECT_KNOWN } from "./rebuild.ts";
-import { keepDamagedIndex, salvage } from "./salvage.ts";
+import { salvage } from "./salvage.ts";
 import {
   exists,
   findStore,
@@ -147,7 +147,7 @@ export function reindexArchive(folder: string, options: ReindexOptions = {}): Pr
     await settleFiles({ db, blobs }, task);
     await findLost(held, task);
     const { instances, conflicts } = await readStatistics(db);
-    const damagedIndex = damaged ? await keepDamagedIndex(root) : undefined;
+    const damagedIndex = damaged ? await draft!.keepOld("damaged") : undefined;
     await draft?.install();
     return { instances, conflicts, problems: task.problems, damagedIndex, newIndex };
   });

@@ -1,9 +1,7 @@
-import { join } from "node:path";
 import { type Database, DbError, type Row, sql } from "@gantry/db";
 import { connectIndex } from "../index_database.ts";
 import { isCorruption } from "./listing.ts";
 import { SELECT_KNOWN } from "./rebuild.ts";
-import { exists } from "./site.ts";
 import { findLeftOut, rowsOf, tablesOf } from "./tables.ts";
 import type { Task } from "./task.ts";
 
@@ -59,15 +57,4 @@ export async function salvage(root: string, { to, task }: { to: Database; task: 
     if (!isCorruption(error)) throw error;
     lose("users, worklist and queues");
   }
-}
-
-/** Keeps a copy of the damaged index, from which other tools may get more. Gives its path. */
-export async function keepDamagedIndex(root: string): Promise<string> {
-  const kept = join(root, `index.db.damaged-${new Date().toISOString().replace(/\D/g, "")}`);
-  for (const suffix of ["", "-wal"]) {
-    const path = join(root, `index.db${suffix}`);
-    if (!await exists(path)) continue;
-    await Deno.link(path, kept + suffix).catch(() => Deno.copyFile(path, kept + suffix));
-  }
-  return kept;
 }
