@@ -70,8 +70,8 @@ export interface Archive extends AsyncDisposable {
   count(keys: DataSet | DataSetInit, options?: CountOptions): Promise<number>;
   /** The instances under the unique keys, of which that of the level is required. The default level is `STUDY`. */
   retrieve(keys: DataSet | DataSetInit, options?: { level?: Level }): Promise<StoredInstance[]>;
-  /** The same instances, each with all its attributes but bulk data. Few of them need their file opened. */
-  metadata(keys: DataSet | DataSetInit, options?: { level?: Level }): AsyncIterable<InstanceMetadata>;
+  /** Those of the instances that are still there, each with all its attributes but bulk data. Few need their file opened. */
+  metadata(instances: readonly StoredInstance[]): AsyncIterable<InstanceMetadata>;
   /** Removes what `retrieve` would give for a patient, study or series, files and all. Gives the count of instances. */
   delete(keys: DataSet | DataSetInit, options?: { level?: Exclude<Level, "IMAGE"> }): Promise<number>;
   /** What happened after a cursor (default 0), in order: up to `limit` changes (default 1,000). */
@@ -122,8 +122,8 @@ export class OpenArchive implements Archive {
     return rows.map((row) => storedInstance(this.#parts.blobs, row));
   }
 
-  metadata(keys: DataSet | DataSetInit, options: { level?: Level } = {}): AsyncIterable<InstanceMetadata> {
-    return this.#stream(() => metadataOf(this.#parts, selectInstances(this.#parts, queryOf(keys, options))));
+  metadata(instances: readonly StoredInstance[]): AsyncIterable<InstanceMetadata> {
+    return this.#stream(() => metadataOf(this.#parts, instances));
   }
 
   delete(keys: DataSet | DataSetInit, options: { level?: Level } = {}): Promise<number> {

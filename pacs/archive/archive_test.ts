@@ -18,7 +18,7 @@ const json = (dataSet) =>
 async function assertMetadata(archive, bytes, label) {
   const { sopInstanceUid, studyInstanceUid } = await archive.store(await instanceFrom(bytes));
   const [{ dataSet }] = await Array.fromAsync(
-    archive.metadata({ SOPInstanceUID: sopInstanceUid }, { level: "IMAGE" }),
+    archive.metadata(await archive.retrieve({ SOPInstanceUID: sopInstanceUid }, { level: "IMAGE" })),
   );
   assert.deepEqual(json(dataSet), json(readDicom(bytes, { skipBulkData: true }).dataSet), label);
   await archive.delete({ StudyInstanceUID: studyInstanceUid });
@@ -74,7 +74,9 @@ onBackends("metadata and other keys need no file, and a frame is read from its p
     new Uint16Array(1024).fill(0x0707),
   );
   await place.files.remove((await place.files.list())[0]);
-  const [{ dataSet }] = await Array.fromAsync(archive.metadata({ StudyInstanceUID: "1.2.3" }));
+  const [{ dataSet }] = await Array.fromAsync(
+    archive.metadata(await archive.retrieve({ StudyInstanceUID: "1.2.3" })),
+  );
   assert.deepEqual([dataSet.get("KVP"), await archive.count(new DataSet({ KVP: 80 }))], [80, 1]);
 });
 

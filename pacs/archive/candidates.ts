@@ -1,4 +1,4 @@
-import { type Database, type Sql, sql } from "@gantry/db";
+import { type Sql, sql } from "@gantry/db";
 import type { DataSet } from "../data/data_set.ts";
 import { isAscii } from "../data/character_set.ts";
 import type { Keyword } from "../data/dictionary.ts";
@@ -7,7 +7,9 @@ import { parseRange } from "./matching/date_time.ts";
 import { invalidKey, keyValues } from "./matching/matcher.ts";
 import { namePrefix } from "./matching/person_name.ts";
 import { hasWildCard } from "./matching/wild_card.ts";
+import type { Index } from "./parts.ts";
 import { type Level, LEVELS } from "./record.ts";
+import { readStatistics } from "./totals.ts";
 
 // SQL only narrows the search, by the indexed columns, to a superset of the matches. The matcher decides.
 
@@ -123,16 +125,20 @@ function sourceOf(query: Query): { tables: Sql; source: Sql; conditions: Sql[] }
   return { tables, source, conditions };
 }
 
-export async function countCandidates(db: Database, query: Query): Promise<number> {
-  const [{ count }] = await db.query<{ count: number }>(
-    sql`select count(*) as count ${sourceOf(query).source}`,
-  );
+export async function countCandidates({ db, reader }: Index, query: Query): Promise<number> {
+  const { source, conditions } = sourceOf(query);
+  if (conditions.length === 0 && query.level !== "PATIENT") {
+    return (await readStatistics(reader))[
+      ({ STUDY: "studies", SERIES: "series", IMAGE: "instances" } as const)[query.level]
+    ];
+  }
+  const [{ count }] = await db.query<{ count: number }>(sql`select count(*) as count ${source}`);
   return count;
 }
 
 /** Pages of the rows that may match: patients and studies newest first, the rest in order of arrival. */
 export async function* candidates(
-  db: Database,
+  { db, reader }: Index,
   query: Query,
   { offset = 0, limit = Infinity } = {},
 ): AsyncGenerator<CandidateRow[]> {
@@ -153,7 +159,7 @@ export async function* candidates(
   // Each page is a query of its own, so a slow reader holds nothing in the database.
   let last: Key | undefined;
   const next = <T>(what: Sql, size: number) =>
-    db.query<T>(sql`
+    (walk && depth > 0 && offset < PAGE_SIZE ? reader : db).query<T>(sql`
       select ${what} ${source} ${last ? after(last) : sql``}
       order by ${order} limit ${Math.min(limit, size)} offset ${last ? 0 : offset}`);
   for (; limit > 0 && (walk || !last); limit -= PAGE_SIZE) {
@@ -167,7 +173,7 @@ export async function* candidates(
     const keys = await next<Key>(sql`${id} as id, s.moment`, RUN_SIZE);
     for (let at = 0; at < keys.length; at += PAGE_SIZE) {
       const ids = keys.slice(at, at + PAGE_SIZE).map((key) => key.id);
-      const rows = await db.query<CandidateRow>(
+      const rows = await reader.query<CandidateRow>(
         sql`select ${columns} ${tables} where ${id} in (${sql.join(ids)}) order by ${order}`,
       );
       if (rows.length) yield rows;

@@ -1,6 +1,7 @@
-import { type Database, sql } from "@gantry/db";
+import { sql } from "@gantry/db";
 import type { Keyword } from "../data/dictionary.ts";
 import type { CandidateRow } from "./candidates.ts";
+import type { Index } from "./parts.ts";
 import type { Attributes, Level } from "./record.ts";
 
 /** Attributes that no file holds, worked out for a page of candidates at a time. */
@@ -9,7 +10,7 @@ interface Derivation {
   level: Level;
   keywords: readonly Keyword[];
   load(
-    db: Database,
+    index: Index,
     rows: CandidateRow[],
   ): Promise<(row: CandidateRow) => Attributes> | ((row: CandidateRow) => Attributes);
 }
@@ -29,7 +30,7 @@ export const DERIVATIONS: readonly Derivation[] = [{
     "NumberOfPatientRelatedSeries",
     "NumberOfPatientRelatedInstances",
   ],
-  async load(db, rows) {
+  async load({ db }, rows) {
     const counts = await db.query<
       { patient_id: string; patient: string; studies: number; series: number; instances: number }
     >(sql`
@@ -51,8 +52,8 @@ export const DERIVATIONS: readonly Derivation[] = [{
 }, {
   level: "STUDY",
   keywords: ["ModalitiesInStudy", "NumberOfStudyRelatedSeries", "NumberOfStudyRelatedInstances"],
-  async load(db, rows) {
-    const series = await db.query<{ study_id: number; modality: string; instance_count: number }>(sql`
+  async load({ reader }, rows) {
+    const series = await reader.query<{ study_id: number; modality: string; instance_count: number }>(sql`
       select study_id, modality, instance_count from series where study_id in (${
       sql.join(distinct(rows, (row) => row.study_id))
     })`);
@@ -69,7 +70,7 @@ export const DERIVATIONS: readonly Derivation[] = [{
 }, {
   level: "STUDY",
   keywords: ["SOPClassesInStudy"],
-  async load(db, rows) {
+  async load({ db }, rows) {
     const classes = await db.query<{ study_id: number; sop_class: string }>(sql`
       select distinct r.study_id, i.sop_class from series r join instances i on i.series_id = r.id
       where r.study_id in (${sql.join(distinct(rows, (row) => row.study_id))})`);

@@ -4,6 +4,7 @@ import { ArchiveError, storageError } from "./errors.ts";
 import { FileWriter } from "./file_writer.ts";
 import { makeFolder, syncFolder } from "./folder_sync.ts";
 import { IDENTITY } from "./identity.ts";
+import { QuickReads } from "./quick_reads.ts";
 
 const READ_SIZE = 1 << 20;
 /** A reader that names no length usually wants only a header. */
@@ -16,6 +17,7 @@ export class FolderStore implements BlobStore {
   #last: { path: string; made: Promise<void> } | undefined;
   /** The root has been seen with its identity file. */
   #identified = false;
+  #reads = new QuickReads();
   #resolve = (key: string) => join(this.#root, key);
 
   constructor(root: string) {
@@ -55,7 +57,7 @@ export class FolderStore implements BlobStore {
         size = Math.min(size * 4, READ_SIZE)
       ) {
         const chunk = new Uint8Array(Math.min(left, size));
-        const count = await file.read(chunk);
+        const count = await this.#reads.run(() => file.readSync(chunk), () => file.read(chunk));
         if (count === null && length === Infinity) return;
         if (count === null) {
           throw new ArchiveError("DAMAGED", `Cannot read ${key}: it is ${left} bytes shorter than it was`);

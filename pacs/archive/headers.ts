@@ -7,7 +7,8 @@ import { parseDataSetStream } from "../data/parse.ts";
 import { encodingOf } from "../data/transfer_syntax.ts";
 import type { BlobStore } from "./blob_store.ts";
 import type { Parts } from "./parts.ts";
-import { type InstanceRow, type StoredInstance, storedInstance } from "./stored_instance.ts";
+import type { Location } from "./record.ts";
+import type { InstanceRow, StoredInstance } from "./stored_instance.ts";
 
 // The index holds a copy of what stands before an instance's pixels, so that the metadata of a series costs a
 // query and not a file for each slice. It is bytes and not JSON: ingest pays only for a copy, and a correction
@@ -66,12 +67,12 @@ export class HeaderCopy {
   }
 }
 
-export type HeaderRow = Pick<InstanceRow, "id" | "blob" | "start" | "length" | "transfer_syntax"> & {
+export type HeaderRow = Pick<InstanceRow, keyof Location | "uid" | "received" | "transfer_syntax"> & {
   bytes: Uint8Array | null;
 };
 
 export const SELECT_HEADERS: Sql = sql`
-  select i.id, i.blob, i.start, i.length, i.transfer_syntax, h.bytes
+  select i.uid, i.received, i.blob, i.start, i.length, i.crc32, i.transfer_syntax, h.bytes
   from instances i left join headers h on h.instance_id = i.id`;
 
 export async function readHeader(blobs: BlobStore, row: HeaderRow): Promise<DataSet> {
@@ -82,29 +83,32 @@ export async function readHeader(blobs: BlobStore, row: HeaderRow): Promise<Data
     const parser = new ElementParser(options);
     parser.push(row.bytes);
     dataSet = parser.dataSet;
-  } else {dataSet = await parseDataSetStream(
+  } else {
+    dataSet = await parseDataSetStream(
       blobs.read(row.blob, { offset: row.start, length: row.length }),
       options,
-    );}
+    );
+  }
   dataSet.delete(TRAILING_PADDING);
   return dataSet;
 }
 
 export async function* metadataOf(
-  { db, blobs }: Parts,
-  selected: Promise<InstanceRow[]>,
+  { reader, blobs }: Parts,
+  instances: readonly StoredInstance[],
 ): AsyncGenerator<InstanceMetadata> {
-  const rows = await selected;
-  for (let at = 0; at < rows.length; at += PAGE_SIZE) {
-    const page = rows.slice(at, at + PAGE_SIZE);
-    // By file, since an id may be given anew after a deletion.
-    const found = await db.query<HeaderRow>(
-      sql`${SELECT_HEADERS} where i.blob in (${sql.join(page.map(({ blob }) => blob))})`,
+  for (let at = 0; at < instances.length; at += PAGE_SIZE) {
+    const page = instances.slice(at, at + PAGE_SIZE);
+    const found = await reader.query<HeaderRow>(
+      sql`${SELECT_HEADERS} where i.uid in (${sql.join(page.map((one) => one.sopInstanceUid))})`,
     );
-    const headers = new Map(found.map((header) => [header.blob, header]));
-    for (const row of page) {
-      const header = headers.get(row.blob);
-      if (header) yield { instance: storedInstance(blobs, row), dataSet: await readHeader(blobs, header) };
+    const headers = new Map(found.map((header) => [header.uid, header]));
+    for (const instance of page) {
+      // It may have been deleted meanwhile, and its UID taken by another.
+      const header = headers.get(instance.sopInstanceUid);
+      if (header?.received === instance.received.getTime() && header.crc32 === instance.checksum) {
+        yield { instance, dataSet: await readHeader(blobs, header) };
+      }
     }
   }
 }

@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { type Database, DbError } from "@gantry/db";
 import { createLogger } from "@gantry/logger";
 import type { Logger } from "../borrowed_types.ts";
@@ -10,6 +10,7 @@ import { ArchiveError, storageError } from "./errors.ts";
 import { makeFolder } from "./folder_sync.ts";
 import { Housekeeping } from "./housekeeping.ts";
 import { applySchema, checkSchema, checkServer, connectIndex } from "./index_database.ts";
+import { IndexReader } from "./index_reader.ts";
 import { Ingest } from "./ingest.ts";
 import type { IngestHook } from "./ingest_hook.ts";
 import { Pairing } from "./pairing.ts";
@@ -43,7 +44,7 @@ export interface InnerOptions {
 
 /** Starts an archive on parts that are open. `resources` holds them, and is emptied into the archive. */
 export async function startArchive(
-  stores: Omit<Parts, "feed" | "hook">,
+  stores: Pick<Parts, "db" | "blobs" | "log"> & Partial<Pick<Parts, "reader">>,
   options: InnerOptions & { resources: AsyncDisposableStack; readOnly?: boolean; pairing?: Pairing },
 ): Promise<Archive> {
   const { resources, readOnly, hook, leaseTime, interval, pairing } = options;
@@ -53,7 +54,7 @@ export async function startArchive(
     throw new ArchiveError("NOT_AN_ARCHIVE", "Cannot open the archive: the database holds no index");
   }
   await pairing?.checkIndex(db);
-  const parts = { ...stores, feed: resources.use(new ChangeFeed(db)), hook: await hook?.(db) };
+  const parts = { reader: db, ...stores, feed: resources.use(new ChangeFeed(db)), hook: await hook?.(db) };
   if (readOnly) return new OpenArchive(parts, { resources: resources.move() });
   const segments = resources.use(new Segments(parts, { leaseTime }));
   const ingest = resources.use(new Ingest(parts, segments));
@@ -85,7 +86,8 @@ export async function openWithDatabase(
     await pairing.checkStore();
     const db = resources.use(await connectIndex(root, options));
     if (options.db) await checkServer(db, log);
-    const archive = await startArchive({ db, blobs, log }, { ...options, resources, pairing });
+    const reader = options.db ? db : resources.use(new IndexReader(join(root, "index.db"), db));
+    const archive = await startArchive({ db, reader, blobs, log }, { ...options, resources, pairing });
     return { archive, db };
   } catch (cause) {
     const action = `open the archive in ${root}`;

@@ -28,7 +28,9 @@ onDatabases("in a large index", async (place, t) => {
     return plans;
   }
   const search = (level, keys) =>
-    plansOf((db) => Array.fromAsync(candidates(db, { level, identifier: new DataSet(keys) })));
+    plansOf((db) =>
+      Array.fromAsync(candidates({ db, reader: db }, { level, identifier: new DataSet(keys) }))
+    );
 
   await t.step("storing an image walks no table", async () => {
     const record = {
@@ -72,7 +74,7 @@ onDatabases("in a large index", async (place, t) => {
   await t.step("a search for everything reads each page in the order of an index", async () => {
     for (const level of ["STUDY", "IMAGE"]) {
       const [first, second] = await plansOf(async (db) => {
-        const pages = candidates(db, { level, identifier: new DataSet() });
+        const pages = candidates({ db, reader: db }, { level, identifier: new DataSet() });
         await pages.next(), await pages.next();
       });
       for (const plan of [first, second]) assert.doesNotMatch(plan, /TEMP B-TREE|Sort|Seq Scan/);

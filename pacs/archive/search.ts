@@ -100,7 +100,7 @@ async function firstHeader(
     ? row.id
     : sql`(select min(id) from series where study_id = ${row.study_id})`;
   const id = level === "IMAGE" ? row.id : sql`(select min(id) from instances where series_id = ${series})`;
-  const [first] = await parts.db.query<HeaderRow>(sql`${SELECT_HEADERS} where i.id = ${id}`);
+  const [first] = await parts.reader.query<HeaderRow>(sql`${SELECT_HEADERS} where i.id = ${id}`);
   try {
     // It may have been deleted meanwhile.
     return first ? await readHeader(parts.blobs, first) : new DataSet();
@@ -149,7 +149,7 @@ async function* matches(
   type Candidate = Match & { row: CandidateRow };
   const derive = async (page: Candidate[], derivations: typeof tested) => {
     for (const { load } of page.length ? derivations : []) {
-      const of = await load(parts.db, page.map(({ row }) => row));
+      const of = await load(parts, page.map(({ row }) => row));
       for (const { row, attributes } of page) Object.assign(attributes, of(row));
     }
   };
@@ -195,7 +195,7 @@ export async function* search(
 ): AsyncGenerator<DataSet> {
   const plan = planFor(query);
   const exact = isExact(plan);
-  const pages = candidates(parts.db, query, exact ? { offset, limit } : {});
+  const pages = candidates(parts, query, exact ? { offset, limit } : {});
   let skip = exact ? 0 : offset;
   if (limit === 0) return;
   for await (const page of matches(parts, { query, plan, pages, signal })) {
@@ -210,10 +210,10 @@ export async function* search(
 
 export async function countMatches(parts: Parts, query: Query, signal?: AbortSignal): Promise<number> {
   const plan = { ...planFor(query), returned: [] };
-  if (isExact(plan)) return await countCandidates(parts.db, query);
+  if (isExact(plan)) return await countCandidates(parts, query);
   if (isExact({ ...plan, tests: [] })) plan.fromFile = [];
   let count = 0;
-  for await (const page of matches(parts, { query, plan, pages: candidates(parts.db, query), signal })) {
+  for await (const page of matches(parts, { query, plan, pages: candidates(parts, query), signal })) {
     count += page.length;
   }
   return count;

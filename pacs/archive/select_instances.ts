@@ -60,7 +60,7 @@ export async function selection(db: Queryable, { identifier, level }: Query): Pr
 
 export async function selectInstances(parts: Parts, query: Query): Promise<InstanceRow[]> {
   const where = await selection(parts.db, query);
-  return await parts.db.query<InstanceRow>(
+  return await parts.reader.query<InstanceRow>(
     sql`${SELECT_INSTANCES} where ${where} order by s.id + 0, r.id, i.id`,
   );
 }

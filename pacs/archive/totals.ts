@@ -1,5 +1,6 @@
 import { DbError, type Queryable, sql } from "@gantry/db";
 import type { ArchiveStatistics } from "./archive.ts";
+import type { Reader } from "./index_reader.ts";
 
 // Triggers keep the one row of `totals`, so that asking for it costs the same in an archive of any size.
 
@@ -14,7 +15,7 @@ export async function recount(db: Queryable): Promise<void> {
   await db.execute(sql`update totals set (studies, series, instances, bytes) = (${COUNTED})`);
 }
 
-export async function readStatistics(db: Queryable): Promise<ArchiveStatistics> {
+export async function readStatistics(db: Reader): Promise<ArchiveStatistics> {
   const read = (totals = sql`totals`) =>
     db.query<ArchiveStatistics>(sql`
       select studies, series, instances, bytes, (select count(*) from conflicts) as conflicts,

@@ -7,13 +7,15 @@ import { type Claim, commit, isShared } from "./write_lock.ts";
 
 const PAGE_SIZE = 500;
 
+type Stores = Pick<Parts, "db" | "blobs">;
+
 interface Leaving {
   blob: string;
   /** Where it is kept. Without one it is removed. */
   destination: string | null;
 }
 
-async function takeOut({ db, blobs }: Parts, files: Leaving[]): Promise<void> {
+async function takeOut({ db, blobs }: Stores, files: Leaving[]): Promise<void> {
   for (const { blob, destination } of files) {
     // If it is missing, an earlier attempt or another node has moved it.
     if (destination) {
@@ -25,7 +27,7 @@ async function takeOut({ db, blobs }: Parts, files: Leaving[]): Promise<void> {
 }
 
 /** Removes the files whose rows are gone. It may be cut short and run again, and on several nodes at once. */
-export async function emptyTrash(parts: Parts, signal?: AbortSignal): Promise<void> {
+export async function emptyTrash(parts: Stores, signal?: AbortSignal): Promise<void> {
   const failures: unknown[] = [];
   for (let after = ""; !signal?.aborted;) {
     const files = await parts.db.query<Leaving>(

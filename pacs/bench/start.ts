@@ -5,7 +5,7 @@ import { send, SMALL } from "./load.ts";
 import { DICOMWEB_PLUGIN, startGantry, startOrthanc } from "./servers.ts";
 import { residentMegabytes } from "./peak_memory.ts";
 
-const ROUNDS = 7;
+const ROUNDS = 5;
 const SETTLING_TIME = 1000;
 
 /** From the command to the first C-ECHO's answer, on an archive that holds images; and the memory a second later. */

@@ -5,6 +5,7 @@ import { ChunkReader, type Chunks } from "../data/chunk_reader.ts";
 import { padToEven } from "../data/deflate.ts";
 import { transcodeDataSet } from "../data/encode.ts";
 import type { Instance } from "../data/instance.ts";
+import { releasing } from "../data/single_use.ts";
 import { encodingOf } from "../data/transfer_syntax.ts";
 import { uidName } from "../data/uid.ts";
 import { canConvert, convertDataSet } from "../pixels/convert.ts";
@@ -69,7 +70,7 @@ function encoded(instance: Instance, to: string): Chunks | Promise<Chunks> {
   const from = instance.transferSyntax;
   const open = () => instance.open();
   if (from !== to) return convertDataSet(open, { from, to });
-  if (instance.length % 2 === 0) return open();
+  if (instance.length % 2 === 0) return releasing(open());
   // PS3.8 E.1: receivers abort on an odd fragment, so the value at fault is padded.
   return encodingOf(from).deflated ? padToEven(open()) : transcodeDataSet(open, { from, to });
 }

@@ -1,6 +1,7 @@
 import type { Archive } from "../archive/archive.ts";
 import { ArchiveError } from "../archive/errors.ts";
 import type { Receipt } from "../archive/ingest.ts";
+import { singleUseChunks } from "../data/single_use.ts";
 import type { Caller, Handlers, Peer } from "../dimse/handlers.ts";
 import { DimseError, Status } from "../dimse/status.ts";
 
@@ -48,9 +49,10 @@ export function archiveHandlers(
       }
     },
     async retrieve({ identifier, level }, caller) {
-      return await archive.retrieve(identifier, { level }).catch((error) => {
+      const instances = await archive.retrieve(identifier, { level }).catch((error) => {
         throw refusal(error, { caller, failure: Status.UnableToCalculateMatches });
       });
+      return instances.map((instance) => ({ ...instance, open: () => singleUseChunks(instance.open()) }));
     },
     destination(aeTitle) {
       const peer = peers.find((peer) => peer.aeTitle === aeTitle);

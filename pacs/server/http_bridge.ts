@@ -1,6 +1,7 @@
 // Between `node:http` and a handler of Requests. `Deno.serve` would need no bridge, but in Deno 2.9.6 it cannot
 // close an idle or stalled connection, and reads ahead in a chunked body without a bound.
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { release } from "../data/single_use.ts";
 
 /** How long a body that nobody wants is read past, so that its sender gets to read the answer. */
 const DISCARD_TIME = 10_000;
@@ -85,7 +86,10 @@ export async function sendResponse(response: Response, outgoing: ServerResponse)
     outgoing.writeHead(response.status, headers);
     if (incoming.method === "HEAD") chunk = next = undefined;
     while (chunk && (live || next) && !socket.destroyed) {
-      if (!outgoing.write(chunk)) await taken((done) => outgoing.once("drain", done));
+      const sent = chunk;
+      if (!outgoing.write(sent, (error) => error || release(sent))) {
+        await taken((done) => outgoing.once("drain", done));
+      }
       [chunk, next] = live ? [await read()] : [next, await read()];
     }
     await taken((done) => outgoing.end(chunk, done));

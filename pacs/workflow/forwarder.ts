@@ -42,7 +42,8 @@ class Forwarder {
     const fitting: Job[] = [], deleted: Job[] = [];
     for (const [uid, job] of byUid(jobs)) {
       try {
-        const found = this.#options.archive.metadata({ SOPInstanceUID: uid }, { level: "IMAGE" });
+        const { archive } = this.#options;
+        const found = archive.metadata(await archive.retrieve({ SOPInstanceUID: uid }, { level: "IMAGE" }));
         const [image] = await Array.fromAsync(found);
         if (!image) deleted.push(job);
         else if (job.payload.some((match) => compileMatch(match)(image.dataSet))) fitting.push(job);

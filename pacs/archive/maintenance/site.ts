@@ -1,7 +1,5 @@
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import type { Database, Queryable } from "@gantry/db";
-import { createLogger } from "@gantry/logger";
-import { ChangeFeed } from "../change_feed.ts";
 import { checkFormat, claimFolder } from "../data_folder.ts";
 import { ArchiveError, storageError } from "../errors.ts";
 import { applySchema, checkSchema, connectIndex } from "../index_database.ts";
@@ -119,9 +117,7 @@ export async function openAlone(root: string, options: Where): Promise<Site & He
 
 /** Carries out the removals and moves that the index has decided on. */
 export async function finishDeletions({ db, blobs }: Site, signal?: AbortSignal): Promise<void> {
-  await using log = createLogger({ writers: [] });
-  using feed = new ChangeFeed(db);
-  await emptyTrash({ db, blobs, log, feed }, signal);
+  await emptyTrash({ db, blobs }, signal);
   signal?.throwIfAborted();
 }
 

@@ -16,7 +16,7 @@ import { HttpError, quote } from "../http/errors.ts";
 import { covers, negotiate } from "../http/media_type.ts";
 import { MultipartWriter } from "../http/multipart_writer.ts";
 import { notModified, rangeReply, type Seekable, streamReply } from "../http/reply.ts";
-import { entityTag, notFound, resourceOf } from "../resource.ts";
+import { entityTag, instancesOf, notFound, resourceOf } from "../resource.ts";
 import { framesReply } from "./frames.ts";
 import { linker } from "./links.ts";
 import { isVideo, mediaTypeOf, OCTETS } from "./media_types.ts";
@@ -97,7 +97,9 @@ export async function wrappedContent({ instance, dataSet }: InstanceMetadata): P
 
 export async function metadataOf(exchange: Exchange): Promise<InstanceMetadata> {
   const resource = await resourceOf(exchange);
-  for await (const found of exchange.service.archive.metadata(resource.keys, resource)) return found;
+  for await (const found of exchange.service.archive.metadata(await instancesOf(exchange, resource))) {
+    return found;
+  }
   throw notFound(resource);
 }
 

@@ -1,4 +1,5 @@
 import type { StoredInstance } from "../../archive/stored_instance.ts";
+import { singleUse } from "../../data/single_use.ts";
 import { TransferSyntax } from "../../data/transfer_syntax.ts";
 import { canConvert, encoderFor, NATIVE } from "../../pixels/syntaxes.ts";
 import type { Exchange } from "../exchange.ts";
@@ -64,7 +65,7 @@ export async function framesReply(
   const asStored = form.multipart && type === OCTETS && transferSyntax === stored;
   const read = (number: number) => image.readFrame(number - 1, asStored ? {} : { transferSyntax });
   async function* joined(): AsyncGenerator<Uint8Array> {
-    for (const number of numbers ?? allFrames(image)) yield (await read(number)).bytes;
+    for (const number of numbers ?? allFrames(image)) yield singleUse((await read(number)).bytes);
   }
   async function* parts(): AsyncGenerator<Part> {
     // PS3.18 8.7.3.3: uncompressed bulk data is one part, and compressed bulk data a part for each frame.
@@ -78,7 +79,7 @@ export async function framesReply(
         transferSyntax: asStored ? actual : transferSyntax,
         length: bytes.length,
         location: `${location}/frames/${number}`,
-        body: [bytes],
+        body: [singleUse(bytes)],
       };
     }
   }

@@ -1,6 +1,7 @@
 import type { StoredInstance } from "../../archive/stored_instance.ts";
 import { encodeFileHeader } from "../../data/file_header.ts";
 import { fileChunks } from "../../data/instance.ts";
+import { singleUseChunks } from "../../data/single_use.ts";
 import { TransferSyntax } from "../../data/transfer_syntax.ts";
 import { canConvert, convertDataSet } from "../../pixels/convert.ts";
 import { PixelError } from "../../pixels/errors.ts";
@@ -39,7 +40,7 @@ async function filePart(instance: StoredInstance, { to, named }: Choice): Promis
     }
   }
   const length = encodeFileHeader(instance).length + instance.length;
-  return { type: DICOM, transferSyntax: from, length, body: fileChunks(instance) };
+  return { type: DICOM, transferSyntax: from, length, body: singleUseChunks(fileChunks(instance)) };
 }
 
 /** One instance as a bare Part 10 file. */

@@ -1,0 +1,29 @@
+// A read that the system has in memory takes less time than the trip to another thread and back. So reads of a
+// bounded size are made on the spot, for as long as they prove quick.
+
+/** Milliseconds. A read that takes longer has waited for a disk or a network. */
+const SLOW = 3;
+/** After a slow read, reads go to other threads for so many times as long, which keeps such stalls to 1% of the time. */
+const PENALTY = 100;
+/** After so many milliseconds of reads, one goes to another thread, so that a loop of them lets other work in. */
+const TURN = 5;
+
+export class QuickReads {
+  #spent = 0;
+  #slowUntil = 0;
+
+  run<T>(onTheSpot: () => T, elsewhere: () => Promise<T>): T | Promise<T> {
+    const start = performance.now();
+    if (this.#spent > TURN || start < this.#slowUntil) {
+      this.#spent = 0;
+      return elsewhere();
+    }
+    try {
+      return onTheSpot();
+    } finally {
+      const time = performance.now() - start;
+      this.#spent += time;
+      if (time > SLOW) this.#slowUntil = start + time * PENALTY;
+    }
+  }
+}
