@@ -39,13 +39,15 @@ const FACILITIES: Record<string, (name: string) => unknown> = {
 
 /**
  * A `Deno.test` that is skipped, with what is missing in its name, unless all the named programs and
- * facilities are there. With GANTRY_REQUIRE_PEERS set, it fails instead.
+ * facilities are there. With GANTRY_REQUIRE_PEERS set, it fails instead. With GANTRY_WITHOUT_CORPUS set,
+ * a test of the corpus, which is not in the repository, is left out.
  */
 export function needs(
   ...peers: string[]
 ): (name: string, fn: (t: Deno.TestContext) => void | Promise<void>) => void {
   const missing = peers.filter((peer) => !(FACILITIES[peer] ?? findProgram)(peer)).join(", ");
   return (name, fn) => {
+    if (peers.includes("corpus") && Deno.env.get("GANTRY_WITHOUT_CORPUS")) return;
     if (!missing) return Deno.test(name, fn);
     Deno.test(`${name} (needs ${missing})`, { ignore: !Deno.env.get("GANTRY_REQUIRE_PEERS") }, () => {
       throw new Error(`Cannot skip this test: GANTRY_REQUIRE_PEERS is set, and ${missing} is missing`);

@@ -26,6 +26,7 @@ jobs:
         run: bash .ci/run
         env:
           GANTRY_RUN_BINARY: "1"
+          GANTRY_WITHOUT_CORPUS: "1"
 
   publish:
     needs: check
