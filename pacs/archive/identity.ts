@@ -7,6 +7,8 @@ import { ArchiveError, isDamage } from "./errors.ts";
 export const FORMAT = 1;
 /** The file at the top of a store that says whose it is. */
 export const IDENTITY = "identity";
+/** In a data folder whose archive has its files elsewhere: the identity of that archive. */
+export const ELSEWHERE = "elsewhere";
 
 /** What ties a store to its index. */
 export interface Identity {

@@ -5,6 +5,7 @@ import { ArchiveError } from "./errors.ts";
 import { FolderStore } from "./folder_store.ts";
 import {
   checkStoreFormat,
+  ELSEWHERE,
   IDENTITY,
   type Identity,
   markIndex,
@@ -18,9 +19,6 @@ import { IMAGES } from "./segments.ts";
 import { exclusively } from "./write_lock.ts";
 
 // An index and a store that do not belong together would look like an empty archive, or grow into two halves.
-
-/** In a data folder whose archive has its files elsewhere: the identity of that archive. */
-const ELSEWHERE = "elsewhere";
 
 /** Where an archive is said to be. */
 export interface Place {

@@ -93,7 +93,9 @@ onDatabases("in a large index", async (place, t) => {
 
   await t.step("the statistics and a retrieval walk no table", async () => {
     const query = { level: "STUDY", identifier: new DataSet({ StudyInstanceUID: "1.2" }) };
-    const plans = await plansOf((db) => Promise.all([readStatistics(db), selectInstances({ db }, query)]));
+    const plans = await plansOf((db) =>
+      Promise.all([readStatistics(db), selectInstances({ db, reader: db }, query)])
+    );
     assert.doesNotMatch(plans.join("\n"), WALK);
     assert.deepEqual(await counts(archive), { studies: 5000, series: 9999, instances: 12_000, conflicts: 0 });
   });

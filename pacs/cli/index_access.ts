@@ -4,6 +4,8 @@ import type { Database } from "@gantry/db";
 import { consoleWriter, createLogger, type Logger } from "@gantry/logger";
 import { checkFormat } from "../archive/data_folder.ts";
 import { ArchiveError } from "../archive/errors.ts";
+import { FolderStore } from "../archive/folder_store.ts";
+import { ELSEWHERE, IDENTITY, readIdentity } from "../archive/identity.ts";
 import { makeFolder } from "../archive/folder_sync.ts";
 import { connectIndex } from "../archive/index_database.ts";
 import { type AuditTrail, openAuditTrail } from "../server/audit_trail.ts";
@@ -71,6 +73,14 @@ export async function openIndex(
     throw new ArchiveError(
       "NOT_AN_ARCHIVE",
       `Cannot open the archive in ${root}: there is none; name it with --data`,
+    );
+  }
+  // After a move to PostgreSQL, a forgotten --db would change the index that was left behind.
+  for (const key of settings.db ? [] : [IDENTITY, ELSEWHERE]) {
+    if ((await readIdentity(new FolderStore(root), key))?.index !== "postgres") continue;
+    throw new ArchiveError(
+      "MISMATCH",
+      `Cannot open the archive in ${root}: its index is in PostgreSQL; name that with --db`,
     );
   }
   await makeFolder(root);

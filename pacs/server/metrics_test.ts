@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+// deno-lint-ignore no-import-prefix
 import parse from "npm:parse-prometheus-text-format@1.1.1";
 import { gantry } from "../testdata/gantry.ts";
 import { instance } from "../testdata/images.ts";

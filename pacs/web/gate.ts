@@ -15,11 +15,13 @@ export interface Visitor {
 const FIRST_USER =
   "no user exists yet; make one on the archive's machine with: gantry user add NAME --role admin";
 
-/** A proxy on this machine that nobody has named makes every caller seem local, and gives itself away by its headers. */
+/** A proxy on this machine that nobody has named makes every caller seem local, unless it tells who called. */
 function isPassedOn({ headers }: Request): boolean {
-  const hops = headers.get("x-forwarded-for")?.split(",") ?? [];
-  return hops.some((hop) => !isLoopback(hop.trim())) ||
-    ["forwarded", "x-forwarded-host", "x-real-ip", "via"].some((name) => headers.has(name));
+  const callers = [
+    ...["x-forwarded-for", "x-real-ip"].flatMap((name) => headers.get(name)?.split(",") ?? []),
+    ...headers.get("forwarded")?.match(/(?<=\bfor=)[^;,]+/gi) ?? [],
+  ];
+  return callers.some((caller) => !isLoopback(caller.trim()));
 }
 
 async function anonymousRole({ service, request, who: { address } }: Exchange): Promise<Role | "none"> {

@@ -252,7 +252,7 @@ Deno.test("behind a proxy, links are relative or start with the public address",
       [`${at("1")}/metadata`, "../"],
     ]
   ) {
-    const [json] = await (await site.get(path, "*/*", { "x-forwarded-for": "192.0.2.1" })).json();
+    const [json] = await (await site.get(path, "*/*", { "x-forwarded-host": "pacs.example" })).json();
     const uri = json["7FE00010"].BulkDataURI;
     assert(uri.startsWith(start), uri);
     assert.equal(new URL(uri, outer + path).href, wanted);
