@@ -60,7 +60,7 @@ function oddities(dataSet: DataSet, claimed: FileIdentity): string[] {
 /** Checks a whole data set in one pass, which also picks out the header, runs the checksum and feeds `copy`. */
 export async function examine(
   chunks: Chunks,
-  { claimed, copy, tags = [] }: { claimed: FileIdentity; copy?: BlobWriter; tags?: readonly number[] },
+  { claimed, copy }: { claimed: FileIdentity; copy?: BlobWriter },
 ): Promise<Examined> {
   const header = new HeaderCopy(claimed.transferSyntax);
   let length = 0, checksum = 0;
@@ -78,7 +78,6 @@ export async function examine(
   const { transferSyntax } = claimed;
   const dataSet = await parseDataSetStream(watched(), {
     ...RECORD_READING,
-    ...tags.length > 0 && { only: new Set([...RECORD_READING.only!, ...tags]) },
     transferSyntax,
     onElement: (tag, offset) => header.note(tag, offset),
     onWarning: ({ message }) => warnings.push(message),
@@ -132,11 +131,7 @@ export class Ingest implements AsyncDisposable {
     let examined: Examined, blob: string | undefined;
     try {
       await writer.write(header);
-      examined = await examine(reader.take(), {
-        claimed: instance,
-        copy: writer,
-        tags: this.#parts.hook?.tags,
-      });
+      examined = await examine(reader.take(), { claimed: instance, copy: writer });
       await writer.commit(blob = slot.finalKey(examined.record.crc32));
     } catch (error) {
       await this.#cleanUp(slot, async () => {

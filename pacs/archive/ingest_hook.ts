@@ -6,8 +6,6 @@ import type { InstanceRecord } from "./record.ts";
  * It does not run for the files from which a lost index is rebuilt.
  */
 export interface IngestHook {
-  /** Top-level attributes that it reads from `record.dataSet`, beside those of the index. */
-  tags: readonly number[];
   /**
    * Runs after the rows of a group are inserted, in their transaction. A record may prove to be a resend, so each
    * statement selects `from instances where blob = ${record.blob}`, which only a new instance has.

@@ -115,7 +115,7 @@ onCluster("the feed shows no change while an earlier one is still to commit", as
   await gate.execute(sql`select pg_advisory_lock(77)`);
   // The hook runs after the change has its number.
   const slow = await place.node({
-    hook: () => ({ tags: [], statements: () => [sql`select pg_advisory_xact_lock(77)`] }),
+    hook: () => ({ statements: () => [sql`select pg_advisory_xact_lock(77)`] }),
   });
   const quick = await place.node();
   await quick.store(await instance({ SOPInstanceUID: "1.0" }));
@@ -153,7 +153,7 @@ onCluster(
   "a survivor recovers a silent node's files, and that node loses nothing when it comes back",
   async (place) => {
     const hooked = [];
-    const hook = () => ({ tags: [], statements: () => [], committed: (records) => hooked.push(...records) });
+    const hook = () => ({ statements: () => [], committed: (records) => hooked.push(...records) });
     const silent = await place.node({ ...QUICK, leaseTime: 200, hook });
     const [sent, arriving] = [await instance(), await halfSent()];
     const stores = [silent.store(arriving)];

@@ -25,7 +25,7 @@ async function takeOwnHeader(reader: ChunkReader): Promise<FileHeader> {
 
 /** What a stored file holds; `undefined` if it cannot be parsed. */
 export async function examineFile(
-  { blobs, hook }: Pick<Parts, "hook"> & { blobs: Pick<Parts["blobs"], "read"> },
+  { blobs }: { blobs: Pick<Parts["blobs"], "read"> },
   blob: string,
 ): Promise<Examined & { start: number } | undefined> {
   try {
@@ -37,7 +37,7 @@ export async function examineFile(
       sourceAeTitle: meta.text("SourceApplicationEntityTitle"),
       transferSyntax,
     };
-    return { ...await examine(reader.take(), { claimed, tags: hook?.tags }), start: dataSetOffset };
+    return { ...await examine(reader.take(), { claimed }), start: dataSetOffset };
   } catch (error) {
     if (!(error instanceof DicomError)) throw error;
   }

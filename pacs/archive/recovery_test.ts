@@ -36,7 +36,6 @@ onDatabases(
   async (place) => {
     const seen = [];
     const hook = () => ({
-      tags: [],
       statements: (records) => (seen.push(...records.map(({ image }) => image.SOPInstanceUID)), []),
       committed: () => seen.push("committed"),
     });
@@ -111,8 +110,7 @@ onDatabases("a record that is refused fails alone, and leaves no file", async (p
       return sql`insert into notes (uid) values (${uid === "1.6" ? null : uid})`;
     });
   const archive = await place.open({
-    hook: (db) =>
-      db.execute(sql`create table notes (uid text not null)`).then(() => ({ tags: [], statements })),
+    hook: (db) => db.execute(sql`create table notes (uid text not null)`).then(() => ({ statements })),
   });
   // The first commit waits until all the rest have their files, so that they are one group.
   const sent = await Promise.all(Array.from({ length: 9 }, (_, i) => instance({ SOPInstanceUID: `1.${i}` })));

@@ -25,7 +25,6 @@ export function queueHook(
   const route = router(rules);
   const routed = new WeakSet<InstanceRecord>();
   return {
-    tags: [],
     statements(records) {
       const sends = records.flatMap((record) =>
         route(record).map((job) => {
