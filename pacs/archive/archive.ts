@@ -3,6 +3,7 @@ import { type DataSet, type DataSetInit, toDataSet } from "../data/data_set.ts";
 import type { ArrivingInstance, Instance } from "../data/instance.ts";
 import type { Query } from "./candidates.ts";
 import type { Change } from "./change_feed.ts";
+import { type Conflict, readConflicts } from "./conflicts.ts";
 import { deleteSeries } from "./deletion.ts";
 import { ArchiveError, storageError } from "./errors.ts";
 import { type InstanceMetadata, metadataOf } from "./headers.ts";
@@ -13,18 +14,6 @@ import { countMatches, search } from "./search.ts";
 import { selectInstances } from "./select_instances.ts";
 import { type StoredInstance, storedInstance } from "./stored_instance.ts";
 import { readStatistics } from "./totals.ts";
-
-/** A data set that came under a SOP Instance UID that was taken. */
-export interface Conflict {
-  /** The UID that both claim. */
-  sopInstanceUid: string;
-  /** Its Part 10 file, relative to the archive's folder or `storage`. */
-  file: string;
-  /** When it first came. */
-  received: Date;
-  /** Who sent it, if that is known. */
-  sourceAeTitle?: string;
-}
 
 /** How much an archive holds. */
 export interface ArchiveStatistics {
@@ -72,14 +61,17 @@ export interface Archive extends AsyncDisposable {
   retrieve(keys: DataSet | DataSetInit, options?: { level?: Level }): Promise<StoredInstance[]>;
   /** Those of the instances that are still there, each with all its attributes but bulk data. Few need their file opened. */
   metadata(instances: readonly StoredInstance[]): AsyncIterable<InstanceMetadata>;
-  /** Removes what `retrieve` would give for a patient, study or series, files and all. Gives the count of instances. */
+  /**
+   * Removes what `retrieve` would give for a patient, study or series, and gives the count of instances.
+   * A file that cannot be removed at once is logged, and goes later.
+   */
   delete(keys: DataSet | DataSetInit, options?: { level?: Exclude<Level, "IMAGE"> }): Promise<number>;
   /** What happened after a cursor (default 0), in order: up to `limit` changes (default 1,000). */
   changes(options?: { after?: number; limit?: number }): Promise<Change[]>;
   /** The changes after a cursor (default: from now on) as they happen, until `signal` aborts or the archive closes. */
   watch(options?: { after?: number; signal?: AbortSignal }): AsyncIterable<Change>;
-  /** What is kept aside, oldest first. */
-  conflicts(): Promise<Conflict[]>;
+  /** What is kept aside, oldest first: all of it, or what came under `sopInstanceUids`. */
+  conflicts(options?: { sopInstanceUids?: readonly string[] }): Promise<Conflict[]>;
   /** How much it holds. */
   statistics(): Promise<ArchiveStatistics>;
   /** Fails unless the index answers, and a shared folder is still mounted. */
@@ -138,19 +130,8 @@ export class OpenArchive implements Archive {
     return this.#stream(() => this.#parts.feed.watch(checkCounts(options)));
   }
 
-  conflicts(): Promise<Conflict[]> {
-    return this.#read(async () => {
-      const rows = await this.#parts.db.query<
-        { uid: string; blob: string; received: number; source: string }
-      >(sql`
-        select uid, blob, received, source from conflicts order by received, blob`);
-      return rows.map((row) => ({
-        sopInstanceUid: row.uid,
-        file: row.blob,
-        received: new Date(row.received),
-        sourceAeTitle: row.source || undefined,
-      }));
-    });
+  conflicts(options: { sopInstanceUids?: readonly string[] } = {}): Promise<Conflict[]> {
+    return this.#read(() => readConflicts(this.#parts.db, options.sopInstanceUids));
   }
 
   statistics(): Promise<ArchiveStatistics> {

@@ -129,7 +129,7 @@ onBackends(
     await first.store(await instance());
     prototype.purge = () => Promise.reject(new Error("cut"));
     try {
-      await assert.rejects(first.delete({ StudyInstanceUID: "1.2.3" }), { code: "STORAGE_FAILED" });
+      assert.equal(await first.delete({ StudyInstanceUID: "1.2.3" }), 1);
     } finally {
       prototype.purge = purge;
       await first.close();

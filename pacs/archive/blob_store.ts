@@ -15,7 +15,7 @@ export interface BlobStore {
   move(from: string, to: string): Promise<void>;
   /** A missing blob is no error. */
   remove(key: string): Promise<void>;
-  /** The same for many, and durably. */
+  /** The same for many, and durably. One that cannot be removed does not keep the others. */
   purge(keys: readonly string[]): Promise<void>;
   /** Makes the removals and moves under a prefix durable, in a store where they are not so at once. */
   flush?(prefix: string): Promise<void>;

@@ -11,28 +11,27 @@ export async function deleteSeries(parts: Parts, query: Query): Promise<number> 
   if (query.level === "IMAGE") {
     throw new ArchiveError("INVALID_QUERY", "Only whole series, studies and patients are deleted");
   }
-  try {
-    const count = await exclusively(parts.db, async (tx) => {
-      const chosen = await tx.query<
-        { id: number; study_id: number; uid: string; study_uid: string; instance_count: number }
-      >(sql`
+  const count = await exclusively(parts.db, async (tx) => {
+    const chosen = await tx.query<
+      { id: number; study_id: number; uid: string; study_uid: string; instance_count: number }
+    >(sql`
         select r.id, r.study_id, r.uid, s.uid as study_uid, r.instance_count
         from studies s join series r on r.study_id = s.id where ${await selection(tx, query)}`);
-      for (const { id, study_id, uid, study_uid } of chosen) {
-        await tx.batch([
-          sql`insert into trash (blob) select blob from instances where series_id = ${id}`,
-          sql`delete from instances where series_id = ${id}`,
-          sql`delete from series where id = ${id}`,
-          sql`delete from studies where id = ${study_id} and not exists (select 1 from series where study_id = ${study_id})`,
-          sql`insert into changes (kind, time, study_uid, series_uid) values ('deleted', ${Date.now()}, ${study_uid}, ${uid})`,
-        ]);
-      }
-      return chosen.reduce((sum, series) => sum + series.instance_count, 0);
-    });
-    parts.feed.announce();
-    await emptyTrash(parts);
-    return count;
-  } catch (cause) {
-    throw storageError("delete", cause);
-  }
+    for (const { id, study_id, uid, study_uid } of chosen) {
+      await tx.batch([
+        sql`insert into trash (blob) select blob from instances where series_id = ${id}`,
+        sql`delete from instances where series_id = ${id}`,
+        sql`delete from series where id = ${id}`,
+        sql`delete from studies where id = ${study_id} and not exists (select 1 from series where study_id = ${study_id})`,
+        sql`insert into changes (kind, time, study_uid, series_uid) values ('deleted', ${Date.now()}, ${study_uid}, ${uid})`,
+      ]);
+    }
+    return chosen.reduce((sum, series) => sum + series.instance_count, 0);
+  }).catch((cause) => Promise.reject(storageError("delete", cause)));
+  parts.feed.announce();
+  // The deletion has happened, and its caller must be able to say so. Housekeeping tries the files again.
+  await emptyTrash(parts).catch((error) => {
+    parts.log.error("Cannot remove deleted files; it will be tried again", { error });
+  });
+  return count;
 }

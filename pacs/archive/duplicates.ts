@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { sql } from "@gantry/db";
+import { conflictKey } from "./conflicts.ts";
 import { isDamage } from "./errors.ts";
 import type { Parts } from "./parts.ts";
-import type { InstanceRecord, Location } from "./record.ts";
+import type { InstanceRecord } from "./record.ts";
 import { type InstanceRow, readVerified, SELECT_INSTANCES } from "./stored_instance.ts";
 import { discard } from "./trash.ts";
 import { type Claim, commit } from "./write_lock.ts";
@@ -19,13 +19,6 @@ export async function setDamagedAside(parts: Parts, blob: string, claim?: Claim)
   }
 }
 
-/** A CRC can collide, so it never decides that a file may be dropped. */
-async function digest({ blobs }: Parts, location: Location, transferSyntax: string): Promise<string> {
-  const hash = createHash("sha256").update(`${transferSyntax}\n`);
-  for await (const chunk of readVerified(blobs, location)) hash.update(chunk);
-  return hash.digest("hex");
-}
-
 /**
  * Settles a durable file whose SOP Instance UID is taken. Each step may be repeated after a crash.
  * Gives `undefined` if the UID has become free.
@@ -35,22 +28,23 @@ export async function settleDuplicate(
   record: InstanceRecord,
   claim: Claim,
 ): Promise<"duplicate" | "repaired" | "conflict" | undefined> {
-  const { db, log } = parts;
+  const { db, blobs, log } = parts;
   const uid = record.image.SOPInstanceUID;
   const [kept] = await db.query<InstanceRow>(sql`${SELECT_INSTANCES} where i.uid = ${uid}`);
   if (!kept) return undefined;
   // Whatever led here, a file is never dropped as a copy of itself.
   if (kept.blob === record.blob) return "duplicate";
-  const ours = await digest(parts, record, record.transferSyntax);
+  // A CRC can collide, so it never decides that a file may be dropped.
+  const file = await conflictKey(readVerified(blobs, record), record.transferSyntax);
 
   if (
     kept.crc32 === record.crc32 && kept.length === record.length &&
     kept.transfer_syntax === record.transferSyntax
   ) {
-    const theirs = await digest(parts, kept, kept.transfer_syntax).catch((error) =>
+    const theirs = await conflictKey(readVerified(blobs, kept), kept.transfer_syntax).catch((error) =>
       isDamage(error) ? null : Promise.reject(error)
     );
-    if (theirs === ours) {
+    if (theirs === file) {
       await discard(parts, record.blob, { claim });
       return "duplicate";
     }
@@ -66,8 +60,7 @@ export async function settleDuplicate(
     }
   }
 
-  // Named by its contents, so a device that keeps trying leaves one file.
-  const file = `conflicts/${ours}.dcm`;
+  // It is named by its contents, so a device that keeps trying leaves one file.
   const now = Date.now();
   const statements = [
     sql`insert into changes (kind, time, study_uid, series_uid, instance_uid)

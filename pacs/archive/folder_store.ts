@@ -122,7 +122,9 @@ export class FolderStore implements BlobStore {
   }
 
   async purge(keys: readonly string[]): Promise<void> {
-    for (const key of keys) await this.remove(key);
+    const failures: unknown[] = [];
+    for (const key of keys) await this.remove(key).catch((error) => failures.push(error));
+    if (failures.length) throw failures[0];
     for (const prefix of new Set(keys.map((key) => dirname(key)))) {
       await this.flush(prefix);
       await this.tidy(prefix);

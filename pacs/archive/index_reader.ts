@@ -23,11 +23,11 @@ export class IndexReader implements Reader, Disposable {
     const elsewhere = () => this.#db.query<T>(statement);
     if (this.#closed) return await elsewhere();
     try {
-      // Opening and compiling are slow once, and say nothing of the disk.
-      this.#local ??= openSqlite(this.#path, { readOnly: true, busyTimeout: 0 });
+      // Opening is slow once, and says nothing of the disk.
+      const local = this.#local ??= openSqlite(this.#path, { readOnly: true, busyTimeout: 0 });
       const { text, values } = statement.compile("sqlite");
-      const prepared = this.#local.prepare<T>(text);
-      return await this.#reads.run(() => prepared.all(...values), elsewhere);
+      // A statement that is prepared and never run would stay in memory.
+      return await this.#reads.run(() => local.prepare<T>(text).all(...values), elsewhere);
     } catch {
       // The worker can wait for a lock, and will report any other failure.
       return await elsewhere();

@@ -133,6 +133,10 @@ onBackends(
     );
     assert.deepEqual([kept.sort(), (await place.files.list()).length], [["1.2.3", "7.7"], 1]);
     assert.match(lines(), /kept aside.*conflicts\//);
+    const others = Array.from({ length: 600 }, (_, i) => `2.${i}`);
+    const under = (sopInstanceUids) => archive.conflicts({ sopInstanceUids });
+    assert.deepEqual(await under(["1.1", ...others, "1.1"]), await archive.conflicts());
+    assert.deepEqual([await under(others), await under([])], [[], []]);
   },
 );
 

@@ -5,6 +5,7 @@ import { onDatabases } from "../testdata/backends.ts";
 import { fillIndex, keysOfStudy, LARGE_STUDY } from "../testdata/fill_index.ts";
 import { counts, image } from "../testdata/images.ts";
 import { candidates } from "./candidates.ts";
+import { readConflicts } from "./conflicts.ts";
 import { statementsFor } from "./index_writer.ts";
 import { describeInstance } from "./record.ts";
 import { selectInstances } from "./select_instances.ts";
@@ -89,6 +90,11 @@ onDatabases("in a large index", async (place, t) => {
     const all = await Array.fromAsync(archive.find({ PatientName: "name*", AccessionNumber: null }));
     assert.deepEqual(all.map((study) => study.get("AccessionNumber")), all.map((_, i) => `A${5000 - i}`));
     assert.equal(all.length, 5000);
+  });
+
+  await t.step("the conflicts under a UID are found by an index", async () => {
+    const [plan] = await plansOf((db) => readConflicts(db, ["1.2"]));
+    assert.match(plan, /conflicts_uid/);
   });
 
   await t.step("the statistics and a retrieval walk no table", async () => {

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { DbError, sql } from "@gantry/db";
-import { onBackends, onDatabases } from "../testdata/backends.ts";
-import { counts, instance } from "../testdata/images.ts";
+import { newPlace, onBackends, onCluster, onDatabases } from "../testdata/backends.ts";
+import { memoryLog } from "../testdata/gantry.ts";
+import { bytesOf, counts, instance } from "../testdata/images.ts";
 import { until } from "../web/testdata/web.ts";
 import { openBlobStore } from "./open_blob_store.ts";
 
@@ -26,7 +27,7 @@ onBackends("what a failed store or deletion leaves is cleared up while the archi
 
   const { prototype } = (await openBlobStore(place.storage)).constructor, { purge } = prototype;
   prototype.purge = (keys) => keys.length ? Promise.reject(new Error("cut")) : Promise.resolve();
-  await assert.rejects(archive.delete({ StudyInstanceUID: "1.2.3" })).finally(() => prototype.purge = purge);
+  await archive.delete({ StudyInstanceUID: "1.2.3" }).finally(() => prototype.purge = purge);
   await until(async () => (await place.files.list()).length === 0);
   assert.equal((await counts(archive)).instances, 0);
 });
@@ -53,6 +54,34 @@ onDatabases(
     assert.deepEqual(seen, ["1.2", "committed"]);
   },
 );
+
+Deno.test("a file that cannot be removed is logged, and keeps neither other files nor later deletions", async () => {
+  await using place = await newPlace("sqlite+folder");
+  const { log, lines } = memoryLog();
+  const archive = await place.open({ log });
+  for (const uid of ["1.1", "1.1", "1.2"]) await archive.store(await instance({ StudyInstanceUID: uid }));
+  const [stuck] = await place.files.list();
+  await place.files.remove(stuck);
+  await place.files.write(`${stuck}/inside`, Uint8Array.of(1));
+  assert.equal(await archive.delete({ StudyInstanceUID: "1.1" }), 2);
+  assert.equal(await archive.delete({ StudyInstanceUID: "1.2" }), 1);
+  assert.deepEqual(await place.files.list(), [`${stuck}/inside`]);
+  assert.match(lines(), /Cannot remove deleted files/);
+});
+
+onCluster("a commit that happened keeps its file, though PostgreSQL reported a full disk", async (place) => {
+  const archive = await place.open(), { db } = archive, { batch } = db;
+  const sent = await instance();
+  await archive.store(await instance({ StudyInstanceUID: "1.1" }));
+  db.batch = async (...work) => {
+    db.batch = batch;
+    await db.batch(...work);
+    throw new DbError("DISK_FULL", "as the test asks");
+  };
+  await assert.rejects(archive.store(sent), { code: "DISK_FULL" });
+  const [stored] = await archive.retrieve({ StudyInstanceUID: "1.2.3" });
+  assert.deepEqual(await bytesOf(stored.open()), await bytesOf(sent.open()));
+});
 
 onDatabases("a deletion leaves no empty folder, and the next image makes its own", async (place) => {
   const archive = await place.open();

@@ -82,6 +82,7 @@ const STEPS: Schema["steps"] = [{
     alter table segments add column lease bigint not null default 0;
     alter table segments add column rebuilding integer not null default 0;
     alter table trash add column destination text;
+    create index conflicts_uid on conflicts (uid);
 
     create table archive (one integer primary key check (one = 1), uuid text not null, bound integer not null);
 

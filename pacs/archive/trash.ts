@@ -16,13 +16,16 @@ interface Leaving {
 }
 
 async function takeOut({ db, blobs }: Stores, files: Leaving[]): Promise<void> {
+  const failures: unknown[] = [];
+  // One file that cannot be moved must not keep those that are to be removed.
   for (const { blob, destination } of files) {
     // If it is missing, an earlier attempt or another node has moved it.
     if (destination) {
-      await blobs.move(blob, destination).catch((error) => isDamage(error) || Promise.reject(error));
+      await blobs.move(blob, destination).catch((error) => isDamage(error) || failures.push(error));
     }
   }
   await blobs.purge(files.filter(({ destination }) => !destination).map(({ blob }) => blob));
+  if (failures.length) throw failures[0];
   await commit(db, [sql`delete from trash where blob in (${sql.join(files.map(({ blob }) => blob))})`]);
 }
 
@@ -53,11 +56,13 @@ export async function discard(
 ): Promise<void> {
   const { db, blobs } = parts;
   if (isShared(db)) {
-    const listed = sql`insert into trash (blob, destination) values (${blob}, ${
-      to ?? null
-    }) on conflict do nothing`;
-    await commit(db, [...statements, listed], { claims: [claim] });
-    return await takeOut(parts, [{ blob, destination: to ?? null }]);
+    // PostgreSQL can report a full disk for a commit that has happened.
+    const listed = sql`
+      insert into trash (blob, destination) select ${blob}, ${to ?? null}
+      where not exists (select 1 from instances where blob = ${blob}) on conflict do nothing`;
+    const results = await commit(db, [...statements, listed], { claims: [claim] });
+    if (results.at(-1)!.changes > 0) await takeOut(parts, [{ blob, destination: to ?? null }]);
+    return;
   }
   if (statements.length) await commit(db, statements);
   if (to) return await blobs.move(blob, to);

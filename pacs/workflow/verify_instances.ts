@@ -1,5 +1,6 @@
 import type { Logger } from "@gantry/logger";
-import type { Archive, Conflict } from "../archive/archive.ts";
+import type { Archive } from "../archive/archive.ts";
+import { type Conflict, conflictKey } from "../archive/conflicts.ts";
 import type { StoredInstance } from "../archive/stored_instance.ts";
 import { isStorageClass } from "../data/sop_class.ts";
 import type { CommitmentResult, InstanceReference } from "../dimse/commitment.ts";
@@ -48,22 +49,26 @@ async function isSound(
   rivals: Conflict[],
   { log, signal }: Context,
 ): Promise<boolean> {
-  // A conflict's file is named by this digest. It outlasts the deletion and resend that settle the conflict.
-  const hash = rivals.length ? (await import("node:crypto")).createHash("sha256") : undefined;
-  hash?.update(`${instance.transferSyntax}\n`);
-  try {
-    // The last chunk comes only if the checksum is right.
+  // The last chunk comes only if the checksum is right.
+  async function* chunks(): AsyncGenerator<Uint8Array> {
     for await (const chunk of instance.open()) {
       signal.throwIfAborted();
-      hash?.update(chunk);
+      yield chunk;
     }
+  }
+  try {
+    if (rivals.length === 0) {
+      for await (const _ of chunks());
+      return true;
+    }
+    // A conflict outlasts the deletion and resend that settle it.
+    const key = await conflictKey(chunks(), instance.transferSyntax);
+    return rivals.every(({ file }) => file === key);
   } catch (error) {
     signal.throwIfAborted();
     log.error("Cannot commit to an instance", { sopInstanceUid: instance.sopInstanceUid, error });
     return false;
   }
-  const digest = hash?.digest("hex");
-  return rivals.every(({ file }) => file.endsWith(`/${digest}.dcm`));
 }
 
 /** Reads each instance to its end, and gives those that are not as they were stored a reason of PS3.3 C.14.1.1. */
@@ -72,7 +77,8 @@ export async function verifyInstances(
   context: Context,
 ): Promise<Verification> {
   const { archive, aeTitle, signal } = context;
-  const conflicts = Map.groupBy(await archive.conflicts(), (one) => one.sopInstanceUid);
+  const sopInstanceUids = references.map((one) => one.sopInstanceUid);
+  const conflicts = Map.groupBy(await archive.conflicts({ sopInstanceUids }), (one) => one.sopInstanceUid);
   const reasons = new Map<InstanceReference, number>();
   const studies = new Set<string>();
   /** So that a request which repeats an instance does not have it read each time. */

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { posix } from "node:path";
 import type { BlobStore, BlobWriter } from "../blob_store.ts";
+import { conflictKey } from "../conflicts.ts";
 import { isDamage } from "../errors.ts";
 import type { InventoriedStore } from "../inventory.ts";
 import type { InstanceRecord } from "../record.ts";
@@ -51,9 +51,7 @@ export function flawInSize(size: number | undefined, expected: number | undefine
 async function matchesName(blobs: BlobStore, record: InstanceRecord): Promise<boolean> {
   const { blob, transferSyntax } = record;
   if (!blob.startsWith(`${CONFLICTS}/`)) return record.crc32 === checksumInName(posix.basename(blob));
-  const hash = createHash("sha256").update(`${transferSyntax}\n`);
-  for await (const chunk of readVerified(blobs, record)) hash.update(chunk);
-  return blob === `${CONFLICTS}/${hash.digest("hex")}.dcm`;
+  return blob === await conflictKey(readVerified(blobs, record), transferSyntax);
 }
 
 /**

@@ -1,0 +1,49 @@
+import { createHash } from "node:crypto";
+import { type Queryable, sql } from "@gantry/db";
+import type { Chunks } from "../data/chunk_reader.ts";
+import { indexUid } from "./index_text.ts";
+
+/** A data set that came under a SOP Instance UID that was taken. */
+export interface Conflict {
+  /** The UID that both claim. */
+  sopInstanceUid: string;
+  /** Its Part 10 file, relative to the archive's folder or `storage`. */
+  file: string;
+  /** When it first came. */
+  received: Date;
+  /** Who sent it, if that is known. */
+  sourceAeTitle?: string;
+}
+
+interface ConflictRow {
+  uid: string;
+  blob: string;
+  received: number;
+  source: string;
+}
+
+const UIDS_AT_ONCE = 500;
+
+/** The key that a data set has if it is kept aside. It is a stored format, and equal only for equal data sets. */
+export async function conflictKey(dataSet: Chunks, transferSyntax: string): Promise<string> {
+  const hash = createHash("sha256").update(`${transferSyntax}\n`);
+  for await (const chunk of dataSet) hash.update(chunk);
+  return `conflicts/${hash.digest("hex")}.dcm`;
+}
+
+/** All of them, or those under some UIDs; oldest first. */
+export async function readConflicts(db: Queryable, uids?: readonly string[]): Promise<Conflict[]> {
+  const select = sql`select uid, blob, received, source from conflicts`;
+  const pages = uids ? [] : [await db.query<ConflictRow>(select)];
+  for (const left = [...new Set(uids?.map(indexUid))]; left.length > 0;) {
+    pages.push(
+      await db.query<ConflictRow>(sql`${select} where uid in (${sql.join(left.splice(-UIDS_AT_ONCE))})`),
+    );
+  }
+  return pages.flat().sort((a, b) => a.received - b.received || (a.blob < b.blob ? -1 : 1)).map((row) => ({
+    sopInstanceUid: row.uid,
+    file: row.blob,
+    received: new Date(row.received),
+    sourceAeTitle: row.source || undefined,
+  }));
+}
