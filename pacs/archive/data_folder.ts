@@ -12,12 +12,21 @@ export async function checkFormat(folder: string): Promise<boolean> {
   return checkFormatText(text, folder);
 }
 
+/** SQLite would let every user read a file that it makes, and gives its logs the same rights. */
+export async function makeIndexFile(folder: string): Promise<void> {
+  try {
+    (await Deno.open(join(folder, "index.db"), { createNew: true, write: true, mode: 0o600 })).close();
+  } catch (error) {
+    if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
+  }
+}
+
 /** Makes the folder if need be, and locks it. The system drops the lock when the process ends, however it ends. */
 export async function claimFolder(folder: string): Promise<Disposable> {
   try {
     await makeFolder(folder);
     using stack = new DisposableStack();
-    const lock = stack.use(await Deno.open(join(folder, "lock"), { create: true, write: true }));
+    const lock = stack.use(await Deno.open(join(folder, "lock"), { create: true, write: true, mode: 0o600 }));
     if (!await lock.tryLock(true)) {
       throw new ArchiveError(
         "IN_USE",
@@ -25,7 +34,7 @@ export async function claimFolder(folder: string): Promise<Disposable> {
       );
     }
     if (!await checkFormat(folder)) {
-      using file = await Deno.open(join(folder, "format"), { create: true, write: true });
+      using file = await Deno.open(join(folder, "format"), { create: true, write: true, mode: 0o600 });
       await file.write(new TextEncoder().encode(`${FORMAT}\n`));
       await file.syncData();
       await syncFolder(folder);

@@ -81,6 +81,18 @@ Deno.test("an archive from before identities is read as it is, and gets one when
   assert.equal(await instancesIn(root.path), 3);
 });
 
+Deno.test("a new archive's files are for their owner alone, in a folder that others may read", {
+  ignore: Deno.build.os === "windows",
+}, async () => {
+  using root = tempDir();
+  Deno.chmodSync(root.path, 0o755);
+  await using archive = await openArchive(root.path);
+  await archive.store(await instance());
+  const files = filesIn(root.path);
+  assert.ok(files.includes("index.db-wal"));
+  assert.deepEqual(files.filter((name) => Deno.statSync(`${root.path}/${name}`).mode & 0o077), []);
+});
+
 Deno.test("a share that is unmounted under a running archive is not written to, nor taken for empty", async () => {
   using root = tempDir();
   const storage = `${root.path}/share`;
