@@ -21,6 +21,8 @@ export class AuditFile {
    */
   #handles: { writer: Deno.FsFile; syncer: Deno.FsFile } | undefined;
   #mustTruncate = false;
+  /** Where the last write left the handle, if nothing has moved it since. */
+  #position: number | undefined;
   /** Counts roll-backs and rotations, after which a sync that began before them vouches for nothing. */
   #rewinds = 0;
 
@@ -64,9 +66,10 @@ export class AuditFile {
     const { writer } = this.#open();
     if (this.#mustTruncate) this.#truncate(writer);
     const bytes = encoder.encode(text);
-    writer.seekSync(this.size, Deno.SeekMode.Start);
+    if (this.#position !== this.size) writer.seekSync(this.size, Deno.SeekMode.Start);
+    this.#position = undefined;
     writeAllSync(writer, bytes);
-    this.size += bytes.length;
+    this.#position = this.size += bytes.length;
   }
 
   async sync(): Promise<void> {
@@ -131,7 +134,7 @@ export class AuditFile {
   #closeHandles(): void {
     this.#handles?.writer.close();
     this.#handles?.syncer.close();
-    this.#handles = undefined;
+    this.#handles = this.#position = undefined;
   }
 
   #headBefore(file: Deno.FsFile, end: number, secret: Uint8Array): AuditHead {

@@ -87,7 +87,11 @@ export class LoadClient implements AsyncDisposable {
   }
 
   async #frame(): Promise<Uint8Array> {
-    if (this.#frames.length === 0) this.#frames = (await this.#reader.read())?.reverse() ?? [];
+    if (this.#frames.length === 0) {
+      // Nothing of an answer is kept, and new memory for each would cost more than the server's work.
+      this.#reader.recycle();
+      this.#frames = (await this.#reader.read())?.reverse() ?? [];
+    }
     if (this.#frames.length === 0) throw new Error("The server closed the connection");
     return this.#frames.pop()!;
   }

@@ -68,6 +68,8 @@ const ELEMENTS: [name: keyof Command | "dataSetType", element: number, vr: Short
   ["moveOriginatorMessageId", 0x1031, "US"],
 ];
 
+const BY_ELEMENT = new Map(ELEMENTS.map((entry) => [entry[1], entry]));
+
 const NO_DATA_SET = 0x0101;
 const ENCODING = { transferSyntax: TransferSyntax.ImplicitVRLittleEndian };
 
@@ -83,22 +85,22 @@ export function encodeCommand(command: Command, { hasDataSet }: { hasDataSet: bo
 }
 
 export function decodeCommand(bytes: Uint8Array): { command: Command; hasDataSet: boolean } {
-  const set = parseDataSet(bytes, ENCODING);
   const values: Record<string, string | number | undefined> = {};
-  for (const [name, tag, vr] of ELEMENTS) {
-    const element = set.element(tag);
-    values[name] = vr === "US" ? element?.numbers()[0] : element?.text() || undefined;
+  for (const element of parseDataSet(bytes, ENCODING)) {
+    const known = BY_ELEMENT.get(element.tag);
+    if (known) values[known[0]] ??= known[2] === "US" ? element.numbers()[0] : element.text() || undefined;
   }
-  const { dataSetType, ...command } = values as unknown as Command & { dataSetType?: number };
+  const command = values as unknown as Command;
   const { field } = command;
   const required = field & RESPONSE
     ? ["status"]
     : field === Field.cancel
     ? []
     : ["field", "messageId", "dataSetType"];
-  const missing = ELEMENTS.find(([name]) => values[name] === undefined && required.includes(name));
+  const missing = required.find((name) => values[name] === undefined);
   if (missing) {
-    throw new DicomError("MALFORMED", `Cannot read the command: it has no ${describeTag(missing[1])}`);
+    const [, tag] = ELEMENTS.find(([name]) => name === missing)!;
+    throw new DicomError("MALFORMED", `Cannot read the command: it has no ${describeTag(tag)}`);
   }
-  return { command, hasDataSet: dataSetType !== undefined && dataSetType !== NO_DATA_SET };
+  return { command, hasDataSet: (values.dataSetType ?? NO_DATA_SET) !== NO_DATA_SET };
 }

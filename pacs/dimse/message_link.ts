@@ -126,12 +126,6 @@ export class MessageLink {
     return responses;
   }
 
-  /** Sends a response other than the final one. */
-  respond(request: Request, { identifier, ...fields }: Reply): Promise<void> {
-    const command = this.encodeResponse(request, fields, identifier !== undefined);
-    return this.#send(request.context, { command, dataSet: identifier });
-  }
-
   encodeResponse({ command }: Request, fields: Omit<Command, "field">, hasDataSet: boolean): Uint8Array {
     return encodeCommand({
       field: command.field | RESPONSE,
@@ -143,7 +137,7 @@ export class MessageLink {
   }
 
   /** Sends a small message, in one write with those that follow it within this turn of the event loop. */
-  post(context: PresentationContext, message: { command: Uint8Array; dataSet: Uint8Array }): Promise<void> {
+  post(context: PresentationContext, message: { command: Uint8Array; dataSet?: Uint8Array }): Promise<void> {
     if (!this.#flushQueued) {
       this.#flushQueued = true;
       setTimeout(() => {
@@ -250,10 +244,11 @@ export class MessageLink {
     const { layer } = this.association;
     try {
       layer.signal.throwIfAborted();
-      const reply = await this.#serve(request);
+      const { identifier, ...reply } = await this.#serve(request);
       // The response follows the whole request, even if the handler did not want it all.
       await body?.discard();
-      await this.respond(request, reply);
+      const command = this.encodeResponse(request, reply, identifier !== undefined);
+      await this.#send(request.context, { command, dataSet: identifier });
     } catch (cause) {
       this.abort(cause);
       body?.abandon();

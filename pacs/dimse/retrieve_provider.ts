@@ -40,7 +40,13 @@ export async function provideRetrieve(
   let completed = 0, warning = 0, errorComment: string | undefined, reporting = false;
   const counts = () => ({ completed, warning, failed: failedUids.length });
   const pending = () =>
-    link.respond(request, { status: Status.Pending, remaining: waiting.size, ...counts() });
+    link.post(request.context, {
+      command: link.encodeResponse(
+        request,
+        { status: Status.Pending, remaining: waiting.size, ...counts() },
+        false,
+      ),
+    });
   const clock = setInterval(() => {
     if (reporting) return;
     reporting = true;

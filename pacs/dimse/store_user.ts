@@ -96,15 +96,16 @@ async function prepare(
 
 async function send<T extends Instance>(
   link: MessageLink,
-  options: { instance: T; prepared: ReturnType<typeof prepare>; originator?: Originator },
+  options: { instance: T; prepared: ReturnType<typeof prepare>; originator?: Originator; onSent(): void },
 ): Promise<StoreResult<T>> {
-  const { instance, originator } = options;
+  const { instance, originator, onSent } = options;
   try {
     const [context, prepared] = await options.prepared;
     const { sopClassUid, sopInstanceUid } = instance;
     await using reader = prepared;
     const command = { field: Field.store, sopClassUid, sopInstanceUid, priority: 0, ...originator };
     using responses = await link.request(context, { command, dataSet: reader.take() });
+    onSent();
     const { status, errorComment } = (await responses.next()).command;
     const kind = statusKind(status!);
     if (kind === "success") return { instance, outcome: kind, status };
@@ -117,7 +118,7 @@ async function send<T extends Instance>(
 
 /**
  * Sends instances in order over one association, until that ends or `signal` aborts; the first is always
- * answered for. Each is opened while the one before it is on its way.
+ * answered for. Each is opened while the peer is busy with the one before it.
  */
 export async function* sendEach<T extends Instance>(
   link: MessageLink,
@@ -129,10 +130,13 @@ export async function* sendEach<T extends Instance>(
   try {
     for (const [i, instance] of instances.entries()) {
       const prepared = ahead ?? prepare(association, instance);
-      ahead = i + 1 < instances.length ? prepare(association, instances[i + 1]) : undefined;
-      // Its failure is reported when its turn comes.
-      ahead?.catch(() => {});
-      yield await send(link, { instance, prepared, originator });
+      ahead = undefined;
+      const onSent = () => {
+        ahead = i + 1 < instances.length ? prepare(association, instances[i + 1]) : undefined;
+        // Its failure is reported when its turn comes.
+        ahead?.catch(() => {});
+      };
+      yield await send(link, { instance, prepared, originator, onSent });
       if (signal?.aborted || association.layer.signal.aborted) return;
     }
   } finally {

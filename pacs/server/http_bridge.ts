@@ -5,6 +5,8 @@ import { release } from "../data/single_use.ts";
 
 /** How long a body that nobody wants is read past, so that its sender gets to read the answer. */
 const DISCARD_TIME = 10_000;
+/** Up to this much waits for the socket, so that a frame goes out in one write with what stands around it. */
+const MAX_BUFFERED = 1 << 20;
 
 function bodyOf(incoming: IncomingMessage, onFirstRead: () => void): ReadableStream<Uint8Array> {
   let chunks: AsyncIterator<Uint8Array> | undefined;
@@ -87,9 +89,8 @@ export async function sendResponse(response: Response, outgoing: ServerResponse)
     if (incoming.method === "HEAD") chunk = next = undefined;
     while (chunk && (live || next) && !socket.destroyed) {
       const sent = chunk;
-      if (!outgoing.write(sent, (error) => error || release(sent))) {
-        await taken((done) => outgoing.once("drain", done));
-      }
+      outgoing.write(sent, (error) => error || release(sent));
+      if (outgoing.writableLength >= MAX_BUFFERED) await taken((done) => outgoing.once("drain", done));
       [chunk, next] = live ? [await read()] : [next, await read()];
     }
     await taken((done) => outgoing.end(chunk, done));
