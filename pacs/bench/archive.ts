@@ -107,7 +107,7 @@ const WORK: Work[] = [{
   }),
 }, {
   name: "echo",
-  title: "C-ECHO on one association",
+  title: "C-ECHO, one after another",
   run: echoes,
 }, {
   name: "associate",

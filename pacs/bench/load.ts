@@ -70,9 +70,15 @@ export async function ask(
     answers;
 }
 
+/** Ten to an association, whose making is not timed: dcmjs-dimse slows down with each echo on one. */
 export async function echoes(port: number): Promise<number> {
-  await using client = await LoadClient.open(port);
-  return await rate([() => client.ask("echo")], 1000);
+  const times = 100;
+  let seconds = 0;
+  for (let i = 0; i < times; i++) {
+    await using client = await LoadClient.open(port);
+    seconds += 1 / await rate([() => client.ask("echo")], 10);
+  }
+  return times / seconds;
 }
 
 /** Each connects, negotiates four contexts and releases. */

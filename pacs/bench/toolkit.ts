@@ -19,7 +19,7 @@ const WORK: Record<string, (port: number) => Promise<number>> = {
   "C-STORE, 8 KB, read and dropped": (port) => send(port, 1, { side: SMALL, associations: 1, count: 1000 }),
   "C-FIND matches, 1,000 to a query": (port) =>
     ask(port, { service: "find", keys, answers: 1000, repeats: 3 }),
-  "C-ECHO on one association": echoes,
+  "C-ECHO, one after another": echoes,
   "associations, made and released in turn": associations,
 };
 
