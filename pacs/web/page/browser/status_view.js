@@ -107,6 +107,7 @@ export function statusView(_parameters, signal) {
     card("Conflicts", parts.conflicts),
   ];
   const shown = new Map();
+  let conflicts = [];
 
   /** A part is drawn again only if its data changed, so the results of tests and selections stay. */
   function update(part, [data, draw]) {
@@ -116,9 +117,11 @@ export function statusView(_parameters, signal) {
   }
 
   const load = latest(async (signal) => {
-    const [statistics, peers, associations, conflicts] = await Promise.all(
-      ["statistics", "peers", "associations", "conflicts"].map((name) => json(`api/${name}`, { signal })),
+    const [statistics, peers, associations] = await Promise.all(
+      ["statistics", "peers", "associations"].map((name) => json(`api/${name}`, { signal })),
     );
+    // Each asking for the list is an entry in the audit log.
+    if (statistics.conflicts !== conflicts.length) conflicts = await json("api/conflicts", { signal });
     fill(version, `Gantry ${statistics.version}`);
     update(parts.totals, [statistics, totals]);
     update(parts.listener, [{ dicom: statistics.dicom }, listener]);
