@@ -2,13 +2,15 @@ import { dirname } from "node:path";
 import type { BlobWriter } from "./blob_store.ts";
 import { storageError } from "./errors.ts";
 import { syncFolder } from "./folder_sync.ts";
+import { QuickCalls } from "./quick_calls.ts";
 
 /** Whole, aligned blocks let the kernel use large pages for them, which measured a fifth faster to sync. */
 const BLOCK_SIZE = 1 << 20;
-/** Up to this much is written on the spot, as a trip to another thread would cost more. */
+/** Up to this much is always written on the spot. */
 const SMALL_WRITE = 1 << 16;
 const MAX_SPARE_BLOCKS = 8;
 const spareBlocks: Uint8Array[] = [];
+const lastWrites = new QuickCalls();
 
 function giveBack(block: Uint8Array): void {
   if (spareBlocks.length < MAX_SPARE_BLOCKS) spareBlocks.push(block);
@@ -72,6 +74,14 @@ export class FileWriter implements BlobWriter {
     });
   }
 
+  /** A whole block goes to another thread, while the next arrives. During the last, this store has nothing else to do. */
+  #writeSome(bytes: Uint8Array): number | Promise<number> {
+    const file = this.#file;
+    if (bytes.length <= SMALL_WRITE) return file.writeSync(bytes);
+    if (bytes.length === BLOCK_SIZE) return file.write(bytes);
+    return lastWrites.run(() => file.writeSync(bytes), () => file.write(bytes));
+  }
+
   async #writeBlock(): Promise<void> {
     const block = this.#block;
     const length = this.#filled;
@@ -81,8 +91,7 @@ export class FileWriter implements BlobWriter {
     if (!block) return;
     try {
       for (let at = 0; at < length && !this.#failure;) {
-        const rest = block.subarray(at, length);
-        at += length <= SMALL_WRITE ? this.#file.writeSync(rest) : await this.#file.write(rest);
+        at += await this.#writeSome(block.subarray(at, length));
       }
     } catch (cause) {
       this.#failure = storageError("store the file", cause);

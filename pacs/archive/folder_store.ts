@@ -4,7 +4,7 @@ import { ArchiveError, storageError } from "./errors.ts";
 import { FileWriter } from "./file_writer.ts";
 import { makeFolder, syncFolder } from "./folder_sync.ts";
 import { IDENTITY } from "./identity.ts";
-import { QuickReads } from "./quick_reads.ts";
+import { QuickCalls } from "./quick_calls.ts";
 
 const READ_SIZE = 1 << 20;
 /** A reader that names no length usually wants only a header. */
@@ -17,7 +17,7 @@ export class FolderStore implements BlobStore {
   #last: { path: string; made: Promise<void> } | undefined;
   /** The root has been seen with its identity file. */
   #identified = false;
-  #reads = new QuickReads();
+  #reads = new QuickCalls();
   #resolve = (key: string) => join(this.#root, key);
 
   constructor(root: string) {

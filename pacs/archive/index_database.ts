@@ -37,9 +37,6 @@ export async function applySchema(db: Database, { table, steps }: Schema): Promi
   });
 }
 
-/** A checkpoint holds up the commits behind it, and writes a page once however often it changed since the last. */
-const SQLITE_SETUP = [sql`pragma wal_autocheckpoint = 4000`];
-
 /** What Gantry relies on, whatever the server's defaults are. */
 const POSTGRES_SETUP = [
   sql`select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
@@ -55,7 +52,7 @@ export async function connectIndex(
   folder: string,
   { db, readOnly, maintenance }: { db?: string; readOnly?: boolean; maintenance?: boolean } = {},
 ): Promise<Database> {
-  if (!db) return await connect(`sqlite:${join(folder, "index.db")}`, { readOnly, setup: SQLITE_SETUP });
+  if (!db) return await connect(`sqlite:${join(folder, "index.db")}`, { readOnly });
   if (!/^\s*(postgres(ql)?:|\w+\s*=)/i.test(db)) {
     throw new ArchiveError(
       "STORAGE_FAILED",

@@ -1,5 +1,5 @@
 import { type Database, openSqlite, type Sql, type SqliteDatabase } from "@gantry/db";
-import { QuickReads } from "./quick_reads.ts";
+import { QuickCalls } from "./quick_calls.ts";
 
 /** For queries whose work is in proportion to the rows that they give. */
 export interface Reader {
@@ -12,7 +12,7 @@ export class IndexReader implements Reader, Disposable {
   #db: Database;
   #local: SqliteDatabase | undefined;
   #closed = false;
-  #reads = new QuickReads();
+  #reads = new QuickCalls();
 
   constructor(path: string, db: Database) {
     this.#path = path;

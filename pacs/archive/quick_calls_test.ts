@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { mock } from "node:test";
-import { QuickReads } from "./quick_reads.ts";
+import { QuickCalls } from "./quick_calls.ts";
 
 /** Reads that take as long as they are told, and say where they ran. */
 function timedReads() {
   let now = 0;
   const clock = mock.method(performance, "now", () => now);
-  const reads = new QuickReads();
+  const reads = new QuickCalls();
   return {
     read: (time) => reads.run(() => (now += time, "here"), () => "elsewhere"),
     wait: (time) => now += time,
