@@ -23,6 +23,8 @@ export interface HttpOptions extends ServiceOptions, Address {
 
 /** How long clients have to take what is left, once no request is at work. */
 const LINGER = 250;
+/** How long requests have to end, once their connections are cut. */
+const UNWINDING = 2000;
 /** Beside those of requests at work: live streams, and connections that are idle or have not asked yet. */
 const SPARE_CONNECTIONS = 1024;
 const HEAD_SECONDS = 30;
@@ -110,18 +112,24 @@ export async function listenHttp(archive: Archive, options: HttpOptions): Promis
   const address = server.address() as AddressInfo;
   exposed = !isLoopback(address.address);
 
+  async function answered(limit: number, ...sooner: Promise<void>[]): Promise<void> {
+    const expired = Promise.withResolvers<void>();
+    const timer = setTimeout(expired.resolve, limit);
+    await Promise.race([Promise.all(running.values()), expired.promise, ...sooner]);
+    clearTimeout(timer);
+  }
+
   const overdue = Promise.withResolvers<void>();
   // It listens until the end, so that a balancer's health check is told 503.
   async function drain(): Promise<void> {
     stopping.abort();
     const finite = [...running].filter(([outgoing]) => !live.has(outgoing)).map(([, done]) => done);
     await Promise.race([Promise.all(finite), overdue.promise]);
-    const linger = setTimeout(overdue.resolve, LINGER);
-    await Promise.race([Promise.all(running.values()), overdue.promise]);
-    clearTimeout(linger);
+    await answered(LINGER, overdue.promise);
     const ended = once(server.close(), "close");
     for (const socket of sockets) socket.destroy();
-    await ended;
+    // Those that were cut off still have their refusals to record.
+    await Promise.all([ended, answered(UNWINDING)]);
   }
   let closed: Promise<void> | undefined;
   return {

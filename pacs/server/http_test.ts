@@ -102,6 +102,8 @@ Deno.test("a stalled upload and a stalled download are cut when the time is up",
   using _upload = await beginUpload(site);
   await Promise.all([site.server.close(), site.server.close({ timeout: 0 })]);
   assert.equal(filesIn(`${site.folder}/data/images`).length, 1);
+  const entries = await auditOf(`${site.folder}/data`);
+  assert(entries.some(({ event, via }) => event === "refuse" && via === "POST /dicom-web/studies"));
   await using reopened = await openArchive(`${site.folder}/data`);
   assert.equal((await reopened.statistics()).instances, 1);
 });
