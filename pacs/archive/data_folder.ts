@@ -12,15 +12,6 @@ export async function checkFormat(folder: string): Promise<boolean> {
   return checkFormatText(text, folder);
 }
 
-/** SQLite would let every user read a file that it makes, and gives its logs the same rights. */
-export async function makeIndexFile(folder: string): Promise<void> {
-  try {
-    (await Deno.open(join(folder, "index.db"), { createNew: true, write: true, mode: 0o600 })).close();
-  } catch (error) {
-    if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
-  }
-}
-
 /** Makes the folder if need be, and locks it. The system drops the lock when the process ends, however it ends. */
 export async function claimFolder(folder: string): Promise<Disposable> {
   try {

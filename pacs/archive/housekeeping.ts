@@ -55,8 +55,7 @@ export class Housekeeping implements AsyncDisposable {
     const { log } = this.#parts;
     const abandoned = await this.#segments.abandoned(signal);
     await this.#attempt("trash", "Cannot remove deleted files", async () => {
-      await this.#secureLog();
-      await emptyTrash(this.#parts, signal);
+      if (await this.#secureLog()) await emptyTrash(this.#parts, signal);
     });
     for (const prefix of abandoned) {
       await this.#attempt(prefix, "Cannot recover all of a folder", async () => {
@@ -72,10 +71,12 @@ export class Housekeeping implements AsyncDisposable {
   }
 
   /** SQLite shows the last commit of a killed process even if it was never synced. No file may go on its word. */
-  async #secureLog(): Promise<void> {
+  async #secureLog(): Promise<boolean> {
     const { db } = this.#parts;
-    if (!this.#logIsSecure && db.dialect === "sqlite") await db.query(sql`pragma wal_checkpoint(truncate)`);
-    this.#logIsSecure = true;
+    if (this.#logIsSecure || db.dialect !== "sqlite") return true;
+    // A reader, such as a backup, can keep the checkpoint from syncing anything.
+    const [{ busy }] = await db.query(sql`pragma wal_checkpoint(truncate)`);
+    return this.#logIsSecure = !busy;
   }
 
   /** A failure is only logged: a full disk must not keep what is stored from being served. */

@@ -47,12 +47,25 @@ const POSTGRES_SETUP = [
   sql`select set_config('enable_hashjoin', 'off', false), set_config('enable_mergejoin', 'off', false)`,
 ];
 
+/** SQLite would let every user read a file that it makes, and gives its logs the same rights. */
+async function makeOwnersFile(path: string): Promise<void> {
+  try {
+    (await Deno.open(path, { createNew: true, write: true, mode: 0o600 })).close();
+  } catch (error) {
+    if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
+  }
+}
+
 /** The database of the archive in a folder, or the one that `db` names. It needs no lock, so a server may be running. */
 export async function connectIndex(
   folder: string,
   { db, readOnly, maintenance }: { db?: string; readOnly?: boolean; maintenance?: boolean } = {},
 ): Promise<Database> {
-  if (!db) return await connect(`sqlite:${join(folder, "index.db")}`, { readOnly });
+  if (!db) {
+    const path = join(folder, "index.db");
+    if (!readOnly) await makeOwnersFile(path);
+    return await connect(`sqlite:${path}`, { readOnly });
+  }
   if (!/^\s*(postgres(ql)?:|\w+\s*=)/i.test(db)) {
     throw new ArchiveError(
       "STORAGE_FAILED",

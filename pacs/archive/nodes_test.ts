@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { mock } from "node:test";
 import { connect, DbError, sql } from "@gantry/db";
 import { onCluster, sharedPostgres } from "../testdata/backends.ts";
 import { memoryLog } from "../testdata/gantry.ts";
@@ -252,6 +253,36 @@ onCluster("a node that falls silent while it holds the lock is put out", async (
   resumed.resolve();
   await assert.rejects(holding, { code: "CONNECTION_LOST" });
 });
+
+onCluster(
+  "a write that is past its time is given up, and a store that may be in doubt is not acknowledged",
+  async (place) => {
+    const node = await place.node(QUICK), { db } = node, { batch } = db;
+    using stack = new DisposableStack();
+    stack.defer(() => mock.restoreAll());
+    const clocks = new Map();
+    mock.method(AbortSignal, "timeout", () => {
+      const clock = new AbortController();
+      return clocks.set(clock.signal, clock), clock.signal;
+    });
+    const expire = (signal) => clocks.get(signal).abort(new Error("too late"));
+
+    const stuck = exclusively(db, (tx) => tx.query(sql`select pg_sleep(3600)`));
+    await until(async () =>
+      (await db.query(sql`select 1 from pg_stat_activity where wait_event = 'PgSleep'`)).length > 0
+    );
+    [...clocks.keys()].forEach(expire);
+    await assert.rejects(stuck, /too late/);
+
+    db.batch = async (...work) => {
+      const results = await batch.apply(db, work);
+      if (addsRow(work[0])) expire(work[1].signal);
+      return results;
+    };
+    await assert.rejects(node.store(await instance()), /too late/);
+    await assertInStep(place, node, 1);
+  },
+);
 
 onCluster("commits are durable and see each other whatever the server's defaults are", async (place) => {
   const defaults = " -c synchronous_commit=off -c default_transaction_isolation=serializable";

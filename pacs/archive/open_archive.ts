@@ -5,7 +5,7 @@ import type { Logger } from "../borrowed_types.ts";
 import { type Archive, OpenArchive } from "./archive.ts";
 import { openBlobStore } from "./open_blob_store.ts";
 import { ChangeFeed } from "./change_feed.ts";
-import { checkFormat, claimFolder, makeIndexFile } from "./data_folder.ts";
+import { checkFormat, claimFolder } from "./data_folder.ts";
 import { ArchiveError, storageError } from "./errors.ts";
 import { makeFolder } from "./folder_sync.ts";
 import { Housekeeping } from "./housekeeping.ts";
@@ -84,7 +84,6 @@ export async function openWithDatabase(
     const blobs = await openBlobStore(options.storage ?? root);
     const pairing = new Pairing(blobs, { ...options, folder: root });
     await pairing.checkStore();
-    if (!options.db && !readOnly) await makeIndexFile(root);
     const db = resources.use(await connectIndex(root, options));
     if (options.db) await checkServer(db, log);
     const reader = options.db ? db : resources.use(new IndexReader(join(root, "index.db"), db));

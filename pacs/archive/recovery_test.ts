@@ -69,6 +69,20 @@ Deno.test("a file that cannot be removed is logged, and keeps neither other file
   assert.match(lines(), /Cannot remove deleted files/);
 });
 
+Deno.test("deleted files stay while a reader keeps SQLite's log from being synced", async () => {
+  await using place = await newPlace("sqlite+folder");
+  await (await place.open()).close();
+  await place.files.write("images/gone.dcm", Uint8Array.of(1));
+  const other = await place.connect();
+  await using backup = await other.begin({ readOnly: true });
+  await backup.query(sql`select * from trash`);
+  await (await place.connect()).execute(sql`insert into trash (blob) values ('images/gone.dcm')`);
+  await place.open(QUICK);
+  assert.deepEqual(await place.files.list(), ["images/gone.dcm"]);
+  await backup.rollback();
+  await until(async () => (await place.files.list()).length === 0);
+});
+
 onCluster("a commit that happened keeps its file, though PostgreSQL reported a full disk", async (place) => {
   const archive = await place.open(), { db } = archive, { batch } = db;
   const sent = await instance();

@@ -18,6 +18,7 @@ const LOCK = sql`select set_config('enable_seqscan', 'off', true), pg_advisory_x
 /** What `check_claim` of the schema raises. */
 const CLAIM_LOST = "GA001";
 const STALLED_AFTER = 10_000;
+/** Or a connection that fell silent would hold up all of this node's writers until TCP gives up. */
 const COMMIT_TIMEOUT = 60_000;
 
 const turns = new WeakMap<Database, Promise<unknown>>();
@@ -76,7 +77,10 @@ export async function commit(
     ...Array.from(claims, ({ prefix, owner }) => sql`select check_claim(${prefix}, ${owner})`),
   ];
   const signal = AbortSignal.timeout(COMMIT_TIMEOUT);
-  return (await inTurn(db, () => db.batch([...opening, ...statements], { signal }))).slice(opening.length);
+  const results = await inTurn(db, () => db.batch([...opening, ...statements], { signal }));
+  // A commit that is cancelled while it waits for a synchronous standby reports success, though only the primary has it.
+  signal.throwIfAborted();
+  return results.slice(opening.length);
 }
 
 /** A transaction as the one writer. It may be run again, and waits for nothing slow: every node's ingest waits for it. */
@@ -86,5 +90,5 @@ export function exclusively<T>(db: Database, work: (tx: Queryable) => Promise<T>
     db.transaction(async (tx) => {
       await tx.execute(LOCK);
       return await work(tx);
-    }));
+    }, { signal: AbortSignal.timeout(COMMIT_TIMEOUT) }));
 }

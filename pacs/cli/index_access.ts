@@ -2,7 +2,7 @@ import { userInfo } from "node:os";
 import { resolve } from "node:path";
 import type { Database } from "@gantry/db";
 import { consoleWriter, createLogger, type Logger } from "@gantry/logger";
-import { checkFormat, makeIndexFile } from "../archive/data_folder.ts";
+import { checkFormat } from "../archive/data_folder.ts";
 import { ArchiveError } from "../archive/errors.ts";
 import { FolderStore } from "../archive/folder_store.ts";
 import { ELSEWHERE, IDENTITY, readIdentity } from "../archive/identity.ts";
@@ -84,7 +84,6 @@ export async function openIndex(
     );
   }
   await makeFolder(root);
-  if (!settings.db) await makeIndexFile(root);
   await using stack = new AsyncDisposableStack();
   const db = stack.use(await connectIndex(root, settings));
   await applySchemas(db);
