@@ -3,7 +3,7 @@ import { type DataSet, type DataSetInit, toDataSet } from "../data/data_set.ts";
 import type { ArrivingInstance, Instance } from "../data/instance.ts";
 import type { Query } from "./candidates.ts";
 import type { Change } from "./change_feed.ts";
-import { type Conflict, readConflicts } from "./conflicts.ts";
+import { type Conflict, type ConflictOptions, readConflicts } from "./conflicts.ts";
 import { deleteSeries } from "./deletion.ts";
 import { ArchiveError, storageError } from "./errors.ts";
 import { type InstanceMetadata, metadataOf } from "./headers.ts";
@@ -70,8 +70,8 @@ export interface Archive extends AsyncDisposable {
   changes(options?: { after?: number; limit?: number }): Promise<Change[]>;
   /** The changes after a cursor (default: from now on) as they happen, until `signal` aborts or the archive closes. */
   watch(options?: { after?: number; signal?: AbortSignal }): AsyncIterable<Change>;
-  /** What is kept aside, oldest first: all of it, or what came under `sopInstanceUids`. */
-  conflicts(options?: { sopInstanceUids?: readonly string[] }): Promise<Conflict[]>;
+  /** What is kept aside, oldest first. */
+  conflicts(options?: ConflictOptions): Promise<Conflict[]>;
   /** How much it holds. */
   statistics(): Promise<ArchiveStatistics>;
   /** Fails unless the index answers, and a shared folder is still mounted. */
@@ -130,8 +130,8 @@ export class OpenArchive implements Archive {
     return this.#stream(() => this.#parts.feed.watch(checkCounts(options)));
   }
 
-  conflicts(options: { sopInstanceUids?: readonly string[] } = {}): Promise<Conflict[]> {
-    return this.#read(() => readConflicts(this.#parts.db, options.sopInstanceUids));
+  conflicts(options: ConflictOptions = {}): Promise<Conflict[]> {
+    return this.#read(() => readConflicts(this.#parts.db, checkCounts(options)));
   }
 
   statistics(): Promise<ArchiveStatistics> {

@@ -15,6 +15,16 @@ export interface Conflict {
   sourceAeTitle?: string;
 }
 
+/** Which conflicts to list. */
+export interface ConflictOptions {
+  /** Only those that came under these UIDs. */
+  sopInstanceUids?: readonly string[];
+  /** How many to skip. Default 0. */
+  offset?: number;
+  /** How many at most. Default: all. */
+  limit?: number;
+}
+
 interface ConflictRow {
   uid: string;
   blob: string;
@@ -22,6 +32,7 @@ interface ConflictRow {
   source: string;
 }
 
+const SELECT = sql`select uid, blob, received, source from conflicts`;
 const UIDS_AT_ONCE = 500;
 
 /** The key that a data set has if it is kept aside. It is a stored format, and equal only for equal data sets. */
@@ -31,16 +42,24 @@ export async function conflictKey(dataSet: Chunks, transferSyntax: string): Prom
   return `conflicts/${hash.digest("hex")}.dcm`;
 }
 
-/** All of them, or those under some UIDs; oldest first. */
-export async function readConflicts(db: Queryable, uids?: readonly string[]): Promise<Conflict[]> {
-  const select = sql`select uid, blob, received, source from conflicts`;
-  const pages = uids ? [] : [await db.query<ConflictRow>(select)];
-  for (const left = [...new Set(uids?.map(indexUid))]; left.length > 0;) {
+async function rowsUnder(db: Queryable, uids: readonly string[]): Promise<ConflictRow[]> {
+  const pages = [];
+  for (const left = [...new Set(uids.map(indexUid))]; left.length > 0;) {
     pages.push(
-      await db.query<ConflictRow>(sql`${select} where uid in (${sql.join(left.splice(-UIDS_AT_ONCE))})`),
+      await db.query<ConflictRow>(sql`${SELECT} where uid in (${sql.join(left.splice(-UIDS_AT_ONCE))})`),
     );
   }
-  return pages.flat().sort((a, b) => a.received - b.received || (a.blob < b.blob ? -1 : 1)).map((row) => ({
+  return pages.flat().sort((a, b) => a.received - b.received || (a.blob < b.blob ? -1 : 1));
+}
+
+export async function readConflicts(
+  db: Queryable,
+  { sopInstanceUids, offset = 0, limit = Number.MAX_SAFE_INTEGER }: ConflictOptions,
+): Promise<Conflict[]> {
+  const rows = sopInstanceUids
+    ? (await rowsUnder(db, sopInstanceUids)).slice(offset, offset + limit)
+    : await db.query<ConflictRow>(sql`${SELECT} order by received, blob limit ${limit} offset ${offset}`);
+  return rows.map((row) => ({
     sopInstanceUid: row.uid,
     file: row.blob,
     received: new Date(row.received),

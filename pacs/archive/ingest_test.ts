@@ -137,6 +137,12 @@ onBackends(
     const under = (sopInstanceUids) => archive.conflicts({ sopInstanceUids });
     assert.deepEqual(await under(["1.1", ...others, "1.1"]), await archive.conflicts());
     assert.deepEqual([await under(others), await under([])], [[], []]);
+    for (const sopInstanceUids of [undefined, ["1.1"]]) {
+      const pages = [{ limit: 1 }, { offset: 1 }].map((page) =>
+        archive.conflicts({ sopInstanceUids, ...page })
+      );
+      assert.deepEqual(await Promise.all(pages), (await archive.conflicts()).map((one) => [one]));
+    }
   },
 );
 

@@ -6,7 +6,7 @@
 export { type Archive, type ArchiveStatistics, type CountOptions, type FindOptions } from "./archive.ts";
 export { ArchiveError, type ArchiveErrorCode } from "./errors.ts";
 export type { Change } from "./change_feed.ts";
-export type { Conflict } from "./conflicts.ts";
+export type { Conflict, ConflictOptions } from "./conflicts.ts";
 export type { InstanceMetadata } from "./headers.ts";
 export type { Receipt } from "./ingest.ts";
 export { backupArchive, type BackupOptions, type BackupResult } from "./maintenance/backup.ts";

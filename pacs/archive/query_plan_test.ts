@@ -93,7 +93,7 @@ onDatabases("in a large index", async (place, t) => {
   });
 
   await t.step("the conflicts under a UID are found by an index", async () => {
-    const [plan] = await plansOf((db) => readConflicts(db, ["1.2"]));
+    const [plan] = await plansOf((db) => readConflicts(db, { sopInstanceUids: ["1.2"] }));
     assert.match(plan, /conflicts_uid/);
   });
 

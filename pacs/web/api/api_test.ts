@@ -135,6 +135,13 @@ Deno.test("associations and conflicts are listed", async () => {
   );
   const [conflict] = await api(site, "GET /conflicts");
   assert.deepEqual([conflict.sopInstanceUid, conflict.sourceAeTitle], ["1", "CT1"]);
+  await site.put({ SOPInstanceUID: "1", Rows: 7 });
+  const both = await api(site, "GET /conflicts");
+  assert.deepEqual(
+    [await api(site, "GET /conflicts?limit=1"), await api(site, "GET /conflicts?offset=1")],
+    both.map((one) => [one]),
+  );
+  await refused(site.get("/api/conflicts?limit=10001"), 400, /limit/);
 });
 
 Deno.test("changes are paged by cursor, and streamed from a cursor or from now", async () => {

@@ -1,4 +1,5 @@
 import { MAX_CHANGES } from "./changes.ts";
+import { CONFLICTS_AT_ONCE } from "./conflicts.ts";
 import {
   count,
   described,
@@ -150,6 +151,10 @@ export const ARCHIVE_OPENAPI: Fragment = {
     "/conflicts": {
       get: operation("listConflicts", {
         summary: "Data sets that came under a UID that was taken, oldest first",
+        parameters: [
+          inQuery("offset", "How many to skip.", count),
+          inQuery("limit", "How many at most.", { ...count, minimum: 1, ...CONFLICTS_AT_ONCE }),
+        ],
         gives: json(list(ref("Conflict"))),
       }),
     },

@@ -61,13 +61,13 @@ function associationTable(associations) {
   return table(["Started", "Caller", "Work", ["Result", "half"]], associations.map(associationRow));
 }
 
-function conflictTable(conflicts) {
-  if (conflicts.length === 0) {
+function conflictTable({ total, newest }) {
+  if (total === 0) {
     return empty(
       "None. An image that differs from a stored one with the same UID would be kept aside, and listed here.",
     );
   }
-  const rows = conflicts.slice(0, CONFLICTS_LISTED).map(({ received, sourceAeTitle, sopInstanceUid, file }) =>
+  const rows = newest.toReversed().map(({ received, sourceAeTitle, sopInstanceUid, file }) =>
     h(
       "tr",
       h("td", moment(received)),
@@ -80,7 +80,7 @@ function conflictTable(conflicts) {
       "These came under the UID of a stored image, with other content. The first stays in the archive, and these are kept aside in its folder.",
     ),
     table(["Received", "From", ["SOP Instance UID and file", "half"]], rows),
-    conflicts.length > rows.length && empty(`${conflicts.length - rows.length} more are not shown.`),
+    total > rows.length && empty(`${total - rows.length} older ones are not shown.`),
   ];
 }
 
@@ -107,7 +107,7 @@ export function statusView(_parameters, signal) {
     card("Conflicts", parts.conflicts),
   ];
   const shown = new Map();
-  let conflicts = [];
+  let conflicts = { total: 0, newest: [] };
 
   /** A part is drawn again only if its data changed, so the results of tests and selections stay. */
   function update(part, [data, draw]) {
@@ -121,7 +121,13 @@ export function statusView(_parameters, signal) {
       ["statistics", "peers", "associations"].map((name) => json(`api/${name}`, { signal })),
     );
     // Each asking for the list is an entry in the audit log.
-    if (statistics.conflicts !== conflicts.length) conflicts = await json("api/conflicts", { signal });
+    if (statistics.conflicts !== conflicts.total) {
+      const total = statistics.conflicts, offset = Math.max(0, total - CONFLICTS_LISTED);
+      conflicts = {
+        total,
+        newest: await json(`api/conflicts?offset=${offset}&limit=${CONFLICTS_LISTED}`, { signal }),
+      };
+    }
     fill(version, `Gantry ${statistics.version}`);
     update(parts.totals, [statistics, totals]);
     update(parts.listener, [{ dicom: statistics.dicom }, listener]);

@@ -1,0 +1,13 @@
+import type { Exchange } from "../exchange.ts";
+import { numberParameter } from "../http/parameters.ts";
+import { jsonReply } from "../http/reply.ts";
+
+export const CONFLICTS_AT_ONCE = { default: 1000, maximum: 10_000 };
+
+export async function listConflicts(exchange: Exchange): Promise<Response> {
+  const { url, service } = exchange;
+  const offset = numberParameter(url, { name: "offset" });
+  const limit = numberParameter(url, { name: "limit", min: 1, max: CONFLICTS_AT_ONCE.maximum }) ??
+    CONFLICTS_AT_ONCE.default;
+  return jsonReply(exchange, await service.archive.conflicts({ offset, limit }));
+}
