@@ -46,8 +46,10 @@ function valueText(element: RawElement): string {
   ) {
     return `,"Value":["${string}"]}`;
   }
-  if (element.empty) return "}";
-  return `,"Value":${JSON.stringify(element.tag === CHARACTER_SET ? [UTF_8_TERM] : jsonValues(element))}}`;
+  if (element.tag === CHARACTER_SET) return element.empty ? "}" : `,"Value":["${UTF_8_TERM}"]}`;
+  // Asking whether text is empty would decode it a second time.
+  const values = jsonValues(element);
+  return values.length === 0 && element.empty ? "}" : `,"Value":${JSON.stringify(values)}}`;
 }
 
 export class JsonWriter {
