@@ -4,7 +4,7 @@ import { concat } from "../data/bytes.ts";
 import type { Instance } from "../data/instance.ts";
 import type { ByteSource } from "../pixels/byte_source.ts";
 import type { BlobStore } from "./blob_store.ts";
-import { ArchiveError } from "./errors.ts";
+import { ArchiveError, isDamage } from "./errors.ts";
 import type { Location } from "./record.ts";
 
 /** An instance in the archive. Reading it verifies its checksum, and fails before the last chunk if that is wrong. */
@@ -52,6 +52,29 @@ export async function* readVerified(blobs: BlobStore, location: Location): Async
   }
 }
 
+const MAX_SUSPECTS = 1000;
+const suspects = new WeakMap<BlobStore, Set<string>>();
+
+/**
+ * Damage that shows at the end of a file breaks off the message or the response that carries it, with all that was to
+ * follow. So a file that has failed once is read through beforehand, and the next attempt can pass over it.
+ */
+async function* readForSending(blobs: BlobStore, location: Location): AsyncGenerator<Uint8Array> {
+  const known = suspects.get(blobs) ?? suspects.set(blobs, new Set()).get(blobs)!;
+  try {
+    if (known.has(location.blob)) {
+      for await (const _ of readVerified(blobs, location));
+      known.delete(location.blob);
+    }
+    yield* readVerified(blobs, location);
+  } catch (error) {
+    if (isDamage(error) && known.add(location.blob).size > MAX_SUSPECTS) {
+      known.delete(known.values().next().value!);
+    }
+    throw error;
+  }
+}
+
 export function storedInstance(blobs: BlobStore, row: InstanceRow): StoredInstance {
   return {
     sopClassUid: row.sop_class,
@@ -70,6 +93,6 @@ export function storedInstance(blobs: BlobStore, row: InstanceRow): StoredInstan
         return chunks.length === 1 ? chunks[0] : concat(chunks);
       },
     },
-    open: () => readVerified(blobs, row),
+    open: () => readForSending(blobs, row),
   };
 }

@@ -8,6 +8,12 @@ import { sendEach, type StoreResult } from "./store_user.ts";
 
 /** Well inside the 30 seconds after which many requestors give up. */
 const PENDING_INTERVAL = 5000;
+const MAX_COMMENT = 64;
+
+/** A response's comment is cut short, so of a long "Cannot do this: the cause" it gets the cause. */
+function causeOf(reason: string): string {
+  return reason.length > MAX_COMMENT ? reason.replace(/^Cannot .*?: /, "") : reason;
+}
 
 /** The sub-operations of a C-GET, which go back through the requestor's own association. */
 export async function* sendBack(
@@ -59,7 +65,7 @@ export async function provideRetrieve(
       else if (outcome === "warning") warning++;
       else {
         failedUids.push(instance.sopInstanceUid);
-        errorComment ??= reason;
+        errorComment ??= reason && causeOf(reason);
         log.warn("Instance not sent", { sopInstanceUid: instance.sopInstanceUid, reason });
       }
       if (waiting.size > 0 && !request.signal.aborted) await pending();

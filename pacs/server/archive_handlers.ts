@@ -57,7 +57,10 @@ export function archiveHandlers(
     destination(aeTitle) {
       const peer = peers.find((peer) => peer.aeTitle === aeTitle);
       if (!peer) {
-        throw new DimseError(Status.MoveDestinationUnknown, `No such peer; add --peer ${aeTitle}=HOST:PORT`);
+        throw new DimseError(
+          Status.MoveDestinationUnknown,
+          `No such peer with a port; add --peer ${aeTitle}=HOST:PORT`,
+        );
       }
       return peer;
     },

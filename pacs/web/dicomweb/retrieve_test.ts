@@ -370,11 +370,13 @@ Deno.test("pictures follow window, viewport and frame, by WADO-RS and by WADO-UR
 });
 
 Deno.test("a file that is damaged far in fails the download, and never passes for whole", async () => {
-  await using site = await web();
-  await site.put({ SOPInstanceUID: "1", PixelData: counting(3 << 20) });
-  await site.files.damage((await site.files.list())[0]);
   for (const address of [at("1"), "/api/studies/1.2.3/zip"]) {
+    await using site = await web();
+    await site.put({ SOPInstanceUID: "1", PixelData: counting(3 << 20) });
+    await site.files.damage((await site.files.list())[0]);
     await assert.rejects(() => bytes(site.get(address)));
+    assert.match(site.lines(), /A reply was cut short/);
+    // Once the damage is known, it is told before the reply begins.
+    await refused(site.get(at("1")), 500, /damaged/);
   }
-  assert.match(site.lines(), /A reply was cut short/);
 });
