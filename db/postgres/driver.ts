@@ -87,7 +87,7 @@ export async function postgresDriver(given: Address, options: ServerOptions): Pr
           /^(28|42501)/.test(nativeCode ?? "");
         const place = `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
         const problem = lacksPassword
-          ? "the server wants a password, and the address has none"
+          ? "the server wants a password, and neither the address nor PGPASSWORD has one"
           : messageOf(cause);
         const message = `Cannot connect to PostgreSQL at ${place}: ${problem}`;
         throw new DbError(denied ? "ACCESS_DENIED" : "CANNOT_CONNECT", message, { cause, nativeCode });

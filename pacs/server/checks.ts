@@ -143,7 +143,11 @@ export function editDistance(a: string, b: string): number {
 
 /** The candidate that a mistyped word most likely meant. */
 export function nearest(word: string, candidates: readonly string[]): string {
-  const distances = candidates.map((one) => editDistance(word.slice(0, 64).toLowerCase(), one.toLowerCase()));
+  const typed = word.slice(0, 64).toLowerCase();
+  // A word that was cut short is nearer to what it begins than its missing letters tell.
+  const distances = candidates.map((one) => one.toLowerCase()).map((one) =>
+    Math.min(editDistance(typed, one), typed.length > 2 && one.startsWith(typed) ? 1.5 : Infinity)
+  );
   return candidates[distances.indexOf(Math.min(...distances))];
 }
 

@@ -94,6 +94,19 @@ function checkVariables(): void {
   }
 }
 
+/** A repeated flag adds to its list: to name one more peer must not shut out the rest, nor lift a peer's limits. */
+function withFlags(below: Partial<Settings>, flags: Partial<Settings>): Partial<Settings> {
+  const settings = { ...below, ...flags };
+  for (const key of ["origins", "trustedProxies"] as const) {
+    if (below[key] && flags[key]) settings[key] = [...new Set([...below[key], ...flags[key]])];
+  }
+  if (below.peers && flags.peers) {
+    const byTitle = Map.groupBy([...below.peers, ...flags.peers], ({ aeTitle }) => aeTitle);
+    settings.peers = Array.from(byTitle.values(), ([first, second]) => ({ ...first, ...second }));
+  }
+  return settings;
+}
+
 /** The settings in force: the defaults, then the file, then `GANTRY_` variables, then flags. */
 export async function loadSettings(
   { config, ...flags }: { config?: string } & { [K in keyof Settings]?: unknown },
@@ -103,9 +116,6 @@ export async function loadSettings(
     Object.keys(CHECKS).map((key) => [key, Deno.env.get(variable(key)) || undefined]),
   );
   const path = config ?? Deno.env.get("GANTRY_CONFIG");
-  return completeSettings({
-    ...path ? await fromFile(path) : {},
-    ...checkSettings(environment, variable),
-    ...checkSettings(flags, flagFor),
-  });
+  const below = { ...path ? await fromFile(path) : {}, ...checkSettings(environment, variable) };
+  return completeSettings(withFlags(below, checkSettings(flags, flagFor)));
 }

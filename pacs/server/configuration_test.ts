@@ -35,6 +35,23 @@ Deno.test("the file reads the same with a byte-order mark, as UTF-16 and with CR
   }
 });
 
+Deno.test("a repeated flag adds to the file's list, and a peer that it names keeps its limits", async () => {
+  const limited = { aeTitle: "CT1", hostname: "old", rights: ["store"] },
+    other = { aeTitle: "MR1", hostname: "mr" };
+  const file = JSON.stringify({ peers: [limited, other], trustedProxies: ["192.0.2.1"] });
+  const { peers, trustedProxies } = await load(file, {
+    peers: ["NEW=new:1", "CT1=ct:2"],
+    trustedProxies: ["192.0.2.2"],
+  });
+  assert.deepEqual(peers, [{ ...limited, hostname: "ct", port: 2 }, other, {
+    aeTitle: "NEW",
+    hostname: "new",
+    port: 1,
+  }]);
+  assert.deepEqual(trustedProxies, ["192.0.2.1", "192.0.2.2"]);
+  await assert.rejects(load('{ "peers": [{ "aet": "A" }] }'), /the nearest is "aeTitle"/);
+});
+
 Deno.test("a flag beats a variable, which beats the file", async () => {
   Deno.env.set("GANTRY_HTTP_PORT", "2");
   Deno.env.set("GANTRY_AET", "VARIABLE");

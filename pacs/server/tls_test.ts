@@ -98,6 +98,7 @@ needs("openssl")(
       files.device[1],
     ];
     assert.equal((await cli(["echo", "--port", pacs.port, ...flags])).code, 0);
+    assert.match((await cli(["echo", "--port", pacs.port])).stderr, /add --tls/);
     const { ca, genuine } = certificates();
     const tls = { ca, ...genuine["signed with RSA"], serverName: "other.test" };
     await using client = new DicomClient({ aeTitle: "GANTRY", ...pacs.server.dicom, tls });
