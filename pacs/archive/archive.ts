@@ -4,7 +4,7 @@ import type { ArrivingInstance, Instance } from "../data/instance.ts";
 import type { Query } from "./candidates.ts";
 import type { Change } from "./change_feed.ts";
 import { type Conflict, type ConflictOptions, readConflicts } from "./conflicts.ts";
-import { deleteSeries } from "./deletion.ts";
+import { deleteSeries, discardConflict } from "./deletion.ts";
 import { ArchiveError, storageError } from "./errors.ts";
 import { type InstanceMetadata, metadataOf } from "./headers.ts";
 import type { Ingest, Receipt } from "./ingest.ts";
@@ -72,6 +72,8 @@ export interface Archive extends AsyncDisposable {
   watch(options?: { after?: number; signal?: AbortSignal }): AsyncIterable<Change>;
   /** What is kept aside, oldest first. */
   conflicts(options?: ConflictOptions): Promise<Conflict[]>;
+  /** Removes a data set that is kept aside, by its `file`, and gives it; `undefined` if there is none. */
+  discardConflict(file: string): Promise<Conflict | undefined>;
   /** How much it holds. */
   statistics(): Promise<ArchiveStatistics>;
   /** Fails unless the index answers, and a shared folder is still mounted. */
@@ -132,6 +134,10 @@ export class OpenArchive implements Archive {
 
   conflicts(options: ConflictOptions = {}): Promise<Conflict[]> {
     return this.#read(() => readConflicts(this.#parts.db, checkCounts(options)));
+  }
+
+  discardConflict(file: string): Promise<Conflict | undefined> {
+    return this.#write(() => discardConflict(this.#parts, file));
   }
 
   statistics(): Promise<ArchiveStatistics> {

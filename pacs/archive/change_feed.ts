@@ -4,8 +4,8 @@ import { type Database, DbError, sql } from "@gantry/db";
 export interface Change {
   /** Greater than that of every earlier change. Give it as `after` to go on from here. */
   cursor: number;
-  /** An instance was stored or kept aside, or a series was deleted. */
-  kind: "stored" | "conflict" | "deleted";
+  /** An instance was stored, a data set was kept aside or discarded from there, or a series was deleted. */
+  kind: "stored" | "conflict" | "discarded" | "deleted";
   /** When. */
   time: Date;
   /** The study. */

@@ -42,6 +42,19 @@ export async function conflictKey(dataSet: Chunks, transferSyntax: string): Prom
   return `conflicts/${hash.digest("hex")}.dcm`;
 }
 
+export function isConflictKey(key: string): boolean {
+  return /^conflicts\/[0-9a-f]{64}\.dcm$/.test(key);
+}
+
+function conflictOf(row: ConflictRow): Conflict {
+  return {
+    sopInstanceUid: row.uid,
+    file: row.blob,
+    received: new Date(row.received),
+    sourceAeTitle: row.source || undefined,
+  };
+}
+
 async function rowsUnder(db: Queryable, uids: readonly string[]): Promise<ConflictRow[]> {
   const pages = [];
   for (const left = [...new Set(uids.map(indexUid))]; left.length > 0;) {
@@ -59,10 +72,10 @@ export async function readConflicts(
   const rows = sopInstanceUids
     ? (await rowsUnder(db, sopInstanceUids)).slice(offset, offset + limit)
     : await db.query<ConflictRow>(sql`${SELECT} order by received, blob limit ${limit} offset ${offset}`);
-  return rows.map((row) => ({
-    sopInstanceUid: row.uid,
-    file: row.blob,
-    received: new Date(row.received),
-    sourceAeTitle: row.source || undefined,
-  }));
+  return rows.map(conflictOf);
+}
+
+export async function readConflict(db: Queryable, file: string): Promise<Conflict | undefined> {
+  const [row] = isConflictKey(file) ? await db.query<ConflictRow>(sql`${SELECT} where blob = ${file}`) : [];
+  return row && conflictOf(row);
 }

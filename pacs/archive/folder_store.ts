@@ -10,6 +10,10 @@ const READ_SIZE = 1 << 20;
 /** A reader that names no length usually wants only a header. */
 const FIRST_READ_SIZE = 1 << 14;
 
+function shorter(key: string, lacking: number): ArchiveError {
+  return new ArchiveError("DAMAGED", `Cannot read ${key}: it is ${lacking} bytes shorter than it was`);
+}
+
 /** Blobs as plain files under a folder. */
 export class FolderStore implements BlobStore {
   #root: string;
@@ -51,6 +55,12 @@ export class FolderStore implements BlobStore {
       using file = Deno.openSync(this.#resolve(key));
       this.#identified ||= key === IDENTITY;
       file.seekSync(offset, Deno.SeekMode.Start);
+      // Told before the first byte, while a sender can still pass over the file without breaking off a message.
+      const checkSize = () => {
+        const lacking = offset + length - file.statSync().size;
+        if (lacking > 0) throw shorter(key, lacking);
+      };
+      if (length > READ_SIZE && length < Infinity) checkSize();
       for (
         let left = length, size = length === Infinity ? FIRST_READ_SIZE : READ_SIZE;
         left > 0;
@@ -59,9 +69,8 @@ export class FolderStore implements BlobStore {
         const chunk = new Uint8Array(Math.min(left, size));
         const count = await this.#reads.run(() => file.readSync(chunk), () => file.read(chunk));
         if (count === null && length === Infinity) return;
-        if (count === null) {
-          throw new ArchiveError("DAMAGED", `Cannot read ${key}: it is ${left} bytes shorter than it was`);
-        }
+        if (count === null) throw shorter(key, left);
+        if (count < chunk.length && length < Infinity) checkSize();
         left -= count;
         yield chunk.subarray(0, count);
       }

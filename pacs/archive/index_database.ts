@@ -78,9 +78,15 @@ export async function connectIndex(
 
 /** Refuses a server that would refuse some images, and warns of one that may lose them. */
 export async function checkServer(db: Database, log: Logger): Promise<void> {
-  const [{ encoding, fsync }] = await db.query(
-    sql`select current_setting('server_encoding') as encoding, current_setting('fsync') as fsync`,
-  );
+  const [{ encoding, fsync, barred }] = await db.query(sql`
+    select current_setting('server_encoding') as encoding, current_setting('fsync') as fsync,
+      not has_schema_privilege(current_schema(), 'create') and to_regclass('instances') is null as barred`);
+  if (barred) {
+    throw new ArchiveError(
+      "STORAGE_FAILED",
+      "Cannot open the index: this user may not make tables in the database; make one that it owns with createdb -O USER",
+    );
+  }
   if (encoding !== "UTF8") {
     throw new ArchiveError(
       "STORAGE_FAILED",

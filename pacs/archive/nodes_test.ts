@@ -302,6 +302,14 @@ onCluster("commits are durable and see each other whatever the server's defaults
   await assert.rejects(place.node({ db: url.replace(/postgres$/, "western") }), /encoding is LATIN1.*UTF8/);
 });
 
+onCluster("a user who may not make tables is told what to do", async (place) => {
+  const db = await place.connect();
+  const [{ schema }] = await db.query(sql`select current_schema() as schema`);
+  await db.execute(sql`create role guest`);
+  await db.execute(sql`grant usage on schema ${sql.id(schema)} to guest`);
+  await assert.rejects(place.node({ db: `${place.options.db}%20-c%20role%3Dguest` }), /createdb -O/);
+});
+
 onCluster("a node and its watchers carry on after PostgreSQL restarts", async (place) => {
   const node = await place.node(QUICK);
   const watched = (async () => {

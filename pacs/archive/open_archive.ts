@@ -13,7 +13,7 @@ import { applySchema, checkSchema, checkServer, connectIndex } from "./index_dat
 import { IndexReader } from "./index_reader.ts";
 import { Ingest } from "./ingest.ts";
 import type { IngestHook } from "./ingest_hook.ts";
-import { Pairing } from "./pairing.ts";
+import { Pairing, type Place } from "./pairing.ts";
 import type { Parts } from "./parts.ts";
 import { INDEX_SCHEMA } from "./schema.ts";
 import { Segments } from "./segments.ts";
@@ -68,7 +68,7 @@ export async function startArchive(
  */
 export async function openWithDatabase(
   folder: string,
-  options: ArchiveOptions & InnerOptions & { rebuild?: boolean },
+  options: ArchiveOptions & InnerOptions & Pick<Place, "rebuild" | "irreplaceable">,
 ): Promise<{ archive: Archive; db: Database }> {
   const { readOnly } = options;
   const root = resolve(folder);

@@ -20,6 +20,9 @@ import { exclusively } from "./write_lock.ts";
 
 // An index and a store that do not belong together would look like an empty archive, or grow into two halves.
 
+const LOST = "its index is lost, and with it users, worklist and queues; " +
+  "copy in the index.db of a backup if there is one, and run gantry reindex";
+
 /** Where an archive is said to be. */
 export interface Place {
   /** The data folder, as an absolute path. */
@@ -29,6 +32,8 @@ export interface Place {
   readOnly?: boolean;
   /** The operator says that the index is lost, so an empty one may take on the store. */
   rebuild?: boolean;
+  /** The index holds more than the files can give back, so its loss is never made good without `rebuild`. */
+  irreplaceable?: boolean;
 }
 
 /** Checks that a store and an index are of one archive, and makes them so if both are new. */
@@ -73,6 +78,9 @@ export class Pairing {
           ? "its index is in PostgreSQL; name that with --db"
           : "its index is in SQLite; leave out --db, or move the archive with gantry migrate",
       );
+    }
+    if (store && this.#place.irreplaceable && this.#isOwn(store) && !await this.#hasIndexFile()) {
+      this.#refuse(LOST);
     }
   }
 
@@ -120,12 +128,11 @@ export class Pairing {
     const index = await readIndexIdentity(db);
     const store = await readIdentity(this.#blobs);
     if (store && store.archive === index?.uuid) return { index, store };
-    const { rebuild } = this.#place;
+    const { rebuild, irreplaceable } = this.#place;
     const hasRows = (await db.query(sql`select 1 from instances limit 1`)).length > 0;
     const hasFiles = (await this.#blobs.list(IMAGES)).length > 0;
     const used = hasRows || index?.bound;
-    const ownIndex = this.#kind === "sqlite" &&
-      (this.#inFolder || (store && store.archive === this.#elsewhere?.archive));
+    const ownIndex = this.#isOwn(store);
 
     if (store && index?.bound) {
       this.#refuse(
@@ -140,6 +147,8 @@ export class Pairing {
       this.#refuse(
         `the index does not know this archive; check ${this.#flags()}, or run gantry reindex if the index is lost`,
       );
+    } else if ((store || (hasFiles && !used)) && irreplaceable && !rebuild) {
+      this.#refuse(LOST);
     } else if (!store && !hasFiles && !this.#inFolder) {
       if (this.#elsewhere) {
         this.#refuse(`this data folder's archive is not there; check ${this.#flags()}, ${this.#orForget()}`);
@@ -149,6 +158,16 @@ export class Pairing {
       }
     }
     return { index, store, legacy: !store && (hasRows || !index) };
+  }
+
+  /** Whether the store's index belongs in this data folder. */
+  #isOwn(store: Identity | undefined): boolean {
+    return this.#kind === "sqlite" &&
+      (this.#inFolder || (store !== undefined && store.archive === this.#elsewhere?.archive));
+  }
+
+  async #hasIndexFile(): Promise<boolean> {
+    return (await this.#folder.list(".")).includes("index.db");
   }
 
   #flags(): string {

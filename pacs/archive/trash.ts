@@ -1,9 +1,10 @@
 import { type Sql, sql } from "@gantry/db";
+import { isConflictKey, readConflict } from "./conflicts.ts";
 import { isDamage } from "./errors.ts";
 import type { Parts } from "./parts.ts";
-import { type Claim, commit, isShared } from "./write_lock.ts";
+import { type Claim, commit, exclusively, isShared } from "./write_lock.ts";
 
-// The table `trash` lists the files that are leaving `images/`. Recovery never takes one of them in.
+// The table `trash` lists the files that are leaving `images/` or `conflicts/`. Recovery never takes one of them in.
 
 const PAGE_SIZE = 500;
 
@@ -24,7 +25,14 @@ async function takeOut({ db, blobs }: Stores, files: Leaving[]): Promise<void> {
       await blobs.move(blob, destination).catch((error) => isDamage(error) || failures.push(error));
     }
   }
-  await blobs.purge(files.filter(({ destination }) => !destination).map(({ blob }) => blob));
+  const doomed = files.filter(({ destination }) => !destination).map(({ blob }) => blob);
+  await blobs.purge(doomed.filter((blob) => !isConflictKey(blob)));
+  // A conflict that comes again gets the same key, and its row before its file. So the row is looked for under the lock.
+  for (const blob of doomed.filter(isConflictKey)) {
+    await exclusively(db, async (tx) => {
+      if (!await readConflict(tx, blob)) await blobs.purge([blob]);
+    });
+  }
   if (failures.length) throw failures[0];
   await commit(db, [sql`delete from trash where blob in (${sql.join(files.map(({ blob }) => blob))})`]);
 }

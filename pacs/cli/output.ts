@@ -1,6 +1,7 @@
 import { AssociationError } from "../association/errors.ts";
 import { ServerError } from "../server/checks.ts";
 import { AccountError } from "../web/accounts.ts";
+import type { CredentialFlags } from "./client_credentials.ts";
 
 export const Exit = { ok: 0, failed: 1, usage: 2, unreachable: 3, interrupted: 130 } as const;
 
@@ -67,6 +68,16 @@ export function reasonOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const system = /^(.*) \(os error \d+\)(?:: \w+ '(.*?)')?/.exec(error.message);
   return system ? [system[2], system[1]].filter(Boolean).join(": ") : error.message;
+}
+
+/** A peer does not say that it wanted TLS, a certificate or another password. */
+export function credentialHint(error: unknown, { tls, tlsCa, tlsCert, user }: CredentialFlags): string {
+  if (!(error instanceof AssociationError)) return "";
+  if (user !== undefined && error.rejection?.reason === 1) return "; check --user and GANTRY_PASSWORD";
+  if (error.code !== "CONNECTION_LOST" || tlsCert) return "";
+  return tls || tlsCa
+    ? "; if the peer wants a certificate, give --tls-cert and --tls-key"
+    : "; if that port is for TLS, add --tls";
 }
 
 export function exitCodeOf(error: unknown): number {

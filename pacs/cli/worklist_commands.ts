@@ -2,10 +2,16 @@ import { join } from "node:path";
 import { concat } from "../data/bytes.ts";
 import { DataSet } from "../data/data_set.ts";
 import { decodeTextFile } from "../files/text_file.ts";
+import { ServerError } from "../server/checks.ts";
 import { belongsToStep, STEP_SEQUENCE } from "../workflow/worklist/entry.ts";
 import { WorklistError } from "../workflow/worklist/errors.ts";
 import { fromKeywords, toKeywords, withKeywords } from "../workflow/worklist/keywords.ts";
-import { auditedEntry, checkFileSize, worklistIn } from "../workflow/worklist/worklist.ts";
+import {
+  auditedEntry,
+  checkFileSize,
+  type WorklistEntry,
+  worklistIn,
+} from "../workflow/worklist/worklist.ts";
 import { type ArchiveFlags, openIndex } from "./index_access.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
@@ -34,12 +40,12 @@ async function attributesIn(path: string): Promise<DataSet> {
   }
 }
 
-export async function add(
-  words: string[],
-  flags: ArchiveFlags & { file?: string; replace?: string },
-): Promise<void> {
+type EntryFlags = ArchiveFlags & { file?: string };
+
+/** Those of the file, with the command line's over them. */
+async function givenAttributes(words: string[], { file }: EntryFlags): Promise<DataSet> {
   const given = parseKeys(words);
-  const attributes = flags.file ? await attributesIn(flags.file) : new DataSet();
+  const attributes = file ? await attributesIn(file) : new DataSet();
   const [step] = attributes.get(STEP_SEQUENCE) ?? [];
   for (const element of given) {
     if (step && element.items === given.get(STEP_SEQUENCE) && element.items?.length) {
@@ -47,24 +53,42 @@ export async function add(
     } else attributes.add(element);
     if (belongsToStep(element.tag)) step?.delete(element.tag);
   }
-  await using index = await openIndex(flags, { create: flags.replace === undefined });
-  const worklist = worklistIn(index.db);
-  const outcome = flags.replace === undefined ? "created" : "replaced";
-  const entry =
-    await (flags.replace === undefined
-      ? worklist.add(attributes)
-      : worklist.replace(flags.replace, attributes));
+  return attributes;
+}
+
+function reportEntry(flags: ArchiveFlags, verb: string, entry: WorklistEntry): void {
+  report(flags, {
+    data: withKeywords(entry),
+    words: `${verb} the entry ${entry.id}, of the study ${entry.attributes.text("StudyInstanceUID")}.`,
+  });
+}
+
+export async function add(words: string[], flags: EntryFlags): Promise<void> {
+  const attributes = await givenAttributes(words, flags);
+  await using index = await openIndex(flags, { create: true });
+  const entry = await worklistIn(index.db).add(attributes);
   index.audit({
     event: "change",
     via: "gantry worklist add",
-    what: { worklist: outcome, ...auditedEntry(entry) },
+    what: { worklist: "created", ...auditedEntry(entry) },
   });
-  report(flags, {
-    data: withKeywords(entry),
-    words: `${outcome === "created" ? "Added" : "Replaced"} the entry ${entry.id}, of the study ${
-      entry.attributes.text("StudyInstanceUID")
-    }.`,
-  });
+  reportEntry(flags, "Added", entry);
+}
+
+export async function set(
+  id: string,
+  words: string[],
+  flags: EntryFlags & { replace?: boolean },
+): Promise<void> {
+  const attributes = await givenAttributes(words, flags);
+  if (attributes.size === 0) {
+    throw new ServerError("INVALID_SETTING", "Cannot change the entry: give Keyword=value, or --file");
+  }
+  await using index = await openIndex(flags);
+  const entry = await worklistIn(index.db)[flags.replace ? "replace" : "update"](id, attributes);
+  const what = { worklist: flags.replace ? "replaced" : "updated", ...auditedEntry(entry) };
+  index.audit({ event: "change", via: "gantry worklist set", what });
+  reportEntry(flags, flags.replace ? "Replaced" : "Changed", entry);
 }
 
 export async function list(words: string[], flags: ArchiveFlags & { all?: boolean }): Promise<void> {

@@ -15,7 +15,6 @@ export function addWorklistCommands(program: Command, withClientFlags: (command:
   local("add", "schedule a step; it needs a patient's name and ID, a modality and a date")
     .argument("[attributes...]", "Keyword=value")
     .option("--file <file>", "JSON with the attributes by keyword, which those on the command line override")
-    .option("--replace <id>", "give this entry the attributes, in place of making one")
     .addHelpText(
       "after",
       examples(
@@ -24,6 +23,13 @@ export function addWorklistCommands(program: Command, withClientFlags: (command:
       ),
     )
     .action(async (attributes, flags) => await (await commands()).add(attributes, flags));
+  local("set", "change some attributes of an entry, or its status")
+    .argument("<id>", "as `worklist list` shows it")
+    .argument("[attributes...]", "Keyword=value, or Keyword= to clear it")
+    .option("--file <file>", "JSON with the attributes by keyword, which those on the command line override")
+    .option("--replace", "drop the attributes that are not given")
+    .addHelpText("after", examples("worklist set 5f0c2a9be1d34770 ScheduledProcedureStepStatus=ARRIVED"))
+    .action(async (id, attributes, flags) => await (await commands()).set(id, attributes, flags));
   local("list", "show the entries that are not closed, in the order of their start")
     .argument("[keys...]", "Keyword=value to match")
     .option("--all", "also the completed, discontinued and canceled ones")

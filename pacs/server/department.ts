@@ -39,6 +39,8 @@ export async function openDepartment(
   const { archive, db } = await openWithDatabase(settings.data, {
     db: settings.db,
     storage: settings.storage,
+    // With its users gone, an archive that needed a login would be served without one.
+    irreplaceable: true,
     log,
     async hook(db) {
       await applySchemas(db);

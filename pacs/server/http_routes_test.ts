@@ -66,6 +66,12 @@ async function step({ db }) {
   await new PerformedSteps(db).create({ sopInstanceUid: uid, attributes }, "CT1");
   return { uid };
 }
+async function conflict({ site }) {
+  const SOPInstanceUID = `9.${++serial}`;
+  for (const Rows of [1, 2]) await site.put({ SOPInstanceUID, StudyInstanceUID: "9", Rows });
+  const [{ file }] = await site.archive.conflicts({ sopInstanceUids: [SOPInstanceUID] });
+  return { name: file.split("/")[1] };
+}
 async function job({ site, asAdmin }) {
   await site.put({ StudyInstanceUID: `8.${++serial}`, Modality: "XA" });
   return { id: (await asAdmin("GET /api/queue/jobs")).jobs.at(-1).id };
@@ -117,6 +123,7 @@ const TABLE = {
   "GET /api/statistics": [READ],
   "GET /api/associations": [READ],
   "GET /api/conflicts": [READ, "query"],
+  "DELETE /api/conflicts/{name}": [ADMIN, "delete", conflict],
   "GET /api/changes": [READ, "query"],
   "GET /api/changes/stream": [READ, "query"],
   "GET /api/peers": [READ],
@@ -139,6 +146,11 @@ const TABLE = {
   ],
   "GET /api/worklist/{id}": [READ, "query", entry],
   "PUT /api/worklist/{id}": [WRITE, "change", async (world) => ({ ...await entry(world), body: ORDER })],
+  "PATCH /api/worklist/{id}": [
+    WRITE,
+    "change",
+    async (world) => ({ ...await entry(world), body: { PatientSex: "F" } }),
+  ],
   "DELETE /api/worklist/{id}": [WRITE, "change", entry],
   "GET /api/performed-steps": [READ, "query"],
   "GET /api/performed-steps/{uid}": [READ, "query", step],

@@ -314,6 +314,9 @@ Deno.test("the commands manage the worklist beside a running server", async () =
   ]);
   assert.match(listed.stdout, new RegExp(`^ID .*\n${id} +SCHEDULED +20300131 .* Müller\\^J +P1 +CT\n$`));
   assert.match(queried.stdout, /^Date .* PreMedication\n20300131 .* GANTRY_CLI +Müller\^J +P1 +CT +B\n$/);
+  assert.equal((await cli(["worklist", "set", id, "ScheduledProcedureStepStatus=ARRIVED", ...data])).code, 0);
+  const { status, attributes } = await pacs.server.worklist.get(id);
+  assert.deepEqual([status, stepIn(attributes).text("PreMedication")], ["ARRIVED", "B"]);
   const removed = await cli(["worklist", "remove", id, "nothing", ...data]);
   assert.deepEqual([removed.code, removed.stdout], [1, "Removed 1 entry.\n"]);
   assert.equal((await pacs.server.worklist.list()).length, 1);

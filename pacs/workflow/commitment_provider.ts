@@ -180,7 +180,9 @@ export class CommitmentProvider implements AsyncDisposable {
     }
     const peer = this.#peer(aeTitle);
     if (!peer) {
-      throw new Error(`Cannot report to "${aeTitle}": no such peer; add --peer ${aeTitle}=HOST:PORT`);
+      throw new Error(
+        `Cannot report to "${aeTitle}": no such peer with a port; add --peer ${aeTitle}=HOST:PORT`,
+      );
     }
 
     const result = await this.#verify(order, { aeTitle, signal });

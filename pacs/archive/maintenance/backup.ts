@@ -1,5 +1,6 @@
 import { join, resolve } from "node:path";
 import { type Database, sql } from "@gantry/db";
+import { isConflictKey } from "../conflicts.ts";
 import { ArchiveError } from "../errors.ts";
 import { readIndexIdentity } from "../identity.ts";
 import { connectIndex } from "../index_database.ts";
@@ -10,7 +11,6 @@ import { BackupFolder, wrongDestination } from "./backup_folder.ts";
 import { integrityProblems } from "./check_index.ts";
 import { Copier, type CopyResult } from "./copier.ts";
 import { IndexDraft } from "./index_draft.ts";
-import { isConflictKey } from "./inspect.ts";
 import { listLeavers, REMOVED } from "./leavers.ts";
 import { isConflictOnItsWay, isListed, type Listed, listedFiles, SELECT_LISTED } from "./listing.ts";
 import { exists, finishDeletions, openAlone, openBeside, overlap, perform, type Site } from "./site.ts";
@@ -98,7 +98,7 @@ async function copyListed(
   const { blob, uid } = row;
   let flaw = await copier.copy(row);
   if (flaw?.kind === "missing" && isConflictKey(blob)) {
-    if (await isConflictOnItsWay(source, row)) {
+    if (await isConflictOnItsWay(source, row) || !await isListed(source, blob)) {
       return void await snapshot.execute(sql`delete from conflicts where blob = ${blob}`);
     }
     flaw = await copier.copy(row);

@@ -1,7 +1,8 @@
 import { posix } from "node:path";
+import { isConflictKey } from "../conflicts.ts";
 import { ArchiveError } from "../errors.ts";
 import type { InventoriedStore } from "../inventory.ts";
-import { expectedSize, type Flaw, inspect, isConflictKey, isImageKey } from "./inspect.ts";
+import { expectedSize, type Flaw, inspect, isImageKey } from "./inspect.ts";
 import { type Listed, sizesIn, type StoredFile } from "./listing.ts";
 import type { Task } from "./task.ts";
 

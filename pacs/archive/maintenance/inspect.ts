@@ -22,10 +22,6 @@ export function damagedKey(key: string): string {
   return `${DAMAGED}/${key.replaceAll("/", "_")}`;
 }
 
-export function isConflictKey(key: string): boolean {
-  return /^conflicts\/[0-9a-f]{64}\.dcm$/.test(key);
-}
-
 export function isImageKey(key: string): boolean {
   return /^images\/\d{4}-\d\d-\d\d\/\d+-[0-9a-f]{8}\/\d+-[0-9a-f]{8}\.dcm$/.test(key);
 }

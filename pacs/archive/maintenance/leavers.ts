@@ -1,22 +1,31 @@
 // A backup's copy of an image may be the last one: `reindex` drops the row of a file that is damaged or missing.
 // So a copy is given up only on evidence, and not merely because the archive no longer lists it.
 import { type Queryable, sql } from "@gantry/db";
+import { isConflictKey } from "../conflicts.ts";
 import type { InventoriedStore } from "../inventory.ts";
-import { inspect, isConflictKey, isImageKey, isTemporaryKey } from "./inspect.ts";
+import { inspect, isImageKey, isTemporaryKey } from "./inspect.ts";
 import { inOrder, unlistedFiles } from "./listing.ts";
 import type { Task } from "./task.ts";
 
 export const REMOVED = "removed";
 const LOST = "lost";
 
-async function seriesDeleted(db: Queryable, after: number): Promise<Set<string>> {
+interface Deletion {
+  kind: "deleted" | "discarded";
+  uid: string;
+}
+
+/** The UIDs of the series that were deleted after a cursor, and of the conflicts that were discarded. */
+async function deletionsAfter(db: Queryable, after: number): Promise<Record<Deletion["kind"], Set<string>>> {
   const select = sql`
-    select id, series_uid from (select id, series_uid from changes where kind = 'deleted') as deletions`;
-  const deleted = new Set<string>();
-  for await (const row of inOrder<{ series_uid: string }>(db, { select, by: "id", from: after })) {
-    deleted.add(row.series_uid);
+    select id, kind, uid from (
+      select id, kind, coalesce(instance_uid, series_uid) as uid from changes where kind in ('deleted', 'discarded')
+    ) as deletions`;
+  const uids = { deleted: new Set<string>(), discarded: new Set<string>() };
+  for await (const { kind, uid } of inOrder<Deletion>(db, { select, by: "id", from: after })) {
+    uids[kind].add(uid);
   }
-  return deleted;
+  return uids;
 }
 
 /**
@@ -28,15 +37,16 @@ export async function listLeavers(
   options: { source: Queryable; blobs: InventoriedStore; since: number; prune?: boolean; task: Task },
 ): Promise<number> {
   const { source, blobs, since, prune, task } = options;
-  let removed = 0, deleted: Promise<Set<string>> | undefined;
+  let removed = 0, deletions: ReturnType<typeof deletionsAfter> | undefined;
 
   /** The UID of a whole file that was neither deleted nor replaced. */
   async function lostUid(key: string): Promise<string | undefined> {
     const { record } = await inspect(blobs, { blob: key }, task);
     if (!record) return;
     const uid = record.image.SOPInstanceUID;
-    if (isConflictKey(key)) return uid;
-    if ((await (deleted ??= seriesDeleted(source, since))).has(record.series.SeriesInstanceUID)) return;
+    const { deleted, discarded } = await (deletions ??= deletionsAfter(source, since));
+    if (isConflictKey(key)) return discarded.has(uid) ? undefined : uid;
+    if (deleted.has(record.series.SeriesInstanceUID)) return;
     const [heir] = await snapshot.query<{ blob: string }>(sql`
       select blob from instances where uid = ${uid} and crc32 = ${record.crc32} and length = ${record.length}`);
     if (!heir || await blobs.size(heir.blob) === undefined) return uid;

@@ -322,6 +322,22 @@ onDatabases(
   },
 );
 
+onBackends(
+  "a discarded conflict leaves the archive, and the backup as a deleted image does",
+  async (place) => {
+    const { archive, conflict } = await filled(place);
+    const to = `${place.root}/backup`;
+    await run(backupArchive, place, { to });
+    assert.equal((await archive.discardConflict(conflict)).sopInstanceUid, uid(0));
+    assert.equal(await archive.discardConflict(conflict), undefined);
+    assert.deepEqual([await place.files.list("conflicts"), await findings(place)], [[], []]);
+    const { kind, studyInstanceUid, sopInstanceUid } = (await archive.changes()).at(-1);
+    assert.deepEqual([kind, studyInstanceUid, sopInstanceUid], ["discarded", "1.8.0", uid(0)]);
+    const { removed, found, instances } = await run(backupArchive, place, { to });
+    assert.deepEqual([removed, found, instances, filesIn(`${to}/removed`)], [1, [], 6, [conflict]]);
+  },
+);
+
 onDatabases("a backup never prunes its copy of an image that the archive has lost", async (place) => {
   const { archive, keys, conflict } = await filled(place);
   const to = `${place.root}/backup`, copy = await filesAt(to);

@@ -1,9 +1,10 @@
 import { posix } from "node:path";
 import { type Queryable, sql } from "@gantry/db";
+import { isConflictKey } from "../conflicts.ts";
 import { statementsFor } from "../index_writer.ts";
 import type { InventoriedStore } from "../inventory.ts";
 import { IMAGES } from "../segments.ts";
-import { damagedKey, inspect, isConflictKey, isImageKey, isTemporaryKey, RESEND } from "./inspect.ts";
+import { damagedKey, inspect, isImageKey, isTemporaryKey, RESEND } from "./inspect.ts";
 import { CONFLICTS, inOrder, listedConflicts, type StoredFile, walk } from "./listing.ts";
 import { advanceSequences, refill } from "./tables.ts";
 import type { Task } from "./task.ts";

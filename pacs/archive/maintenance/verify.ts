@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { posix, resolve } from "node:path";
 import { sql } from "@gantry/db";
+import { isConflictKey } from "../conflicts.ts";
 import { ArchiveError } from "../errors.ts";
 import { indexText } from "../index_text.ts";
 import type { InstanceRecord } from "../record.ts";
@@ -12,7 +13,6 @@ import {
   flawInSize,
   inspect,
   type Inspection,
-  isConflictKey,
   isImageKey,
   isTemporaryKey,
   RESEND,

@@ -47,6 +47,16 @@ export const SCENARIOS = {
   },
   "a resend": { least: 15, before: (site) => site.store(A), run: (site) => site.store(A) },
   "a conflict": { least: 20, before: (site) => site.store(A), run: (site) => site.store(RIVAL) },
+  "a conflict that is discarded and comes again": {
+    least: 25,
+    async before(site) {
+      for (const one of [A, RIVAL]) await site.store(one);
+    },
+    async run(site) {
+      await site.discard(RIVAL);
+      await site.store(RIVAL);
+    },
+  },
   "the repair of a damaged file": {
     least: 20,
     async before(site) {

@@ -33,11 +33,12 @@ function refused(error) {
  * - `sent`, and `unanswered` while the latest attempt has had no Success;
  * - `stored` or `setAside`, as they were acknowledged; `damaged` by the scenario, until a resend is acknowledged;
  * - `doomed` once their deletion was asked for, and `deleted` once it was acknowledged;
+ * - `discarded` once that was acknowledged for one that was set aside;
  * - `delivered` to the target of forwarding.
  */
 export class Site {
   static EMPTY = Object.fromEntries(
-    ["sent", "unanswered", "stored", "setAside", "damaged", "doomed", "deleted", "delivered"]
+    ["sent", "unanswered", "stored", "setAside", "damaged", "doomed", "deleted", "discarded", "delivered"]
       .map((name) => [name, []]),
   );
 
@@ -69,7 +70,11 @@ export class Site {
       return queueHook(this.#queue, { rules: [{ to: "TARGET" }], listeners: [], stableSeconds: 0 });
     };
     try {
-      this.#open = await openWithDatabase(this.folder, { log, hook: this.#forwards ? hook : undefined });
+      this.#open = await openWithDatabase(this.folder, {
+        log,
+        irreplaceable: true,
+        hook: this.#forwards ? hook : undefined,
+      });
     } catch (error) {
       if (must) assert.fail(`The archive does not start: ${error.message}`);
       return refused(error);
@@ -103,7 +108,7 @@ export class Site {
       .catch((error) => error !== gone && refused(error));
     if (!receipt) return false;
     const list = receipt.outcome === "conflict" ? "setAside" : "stored";
-    this.#note({ add: [list], remove: ["unanswered", "damaged", "doomed", "deleted"] }, [image]);
+    this.#note({ add: [list], remove: ["unanswered", "damaged", "doomed", "deleted", "discarded"] }, [image]);
     return true;
   }
 
@@ -114,6 +119,14 @@ export class Site {
     const done = await this.#open.archive.delete({ StudyInstanceUID: study }).then(() => true, refused);
     if (done) this.#note({ add: ["deleted"], remove: ["stored"] }, images);
     return done;
+  }
+
+  /** Discards the one conflict that there is, which is of this image. */
+  async discard(image) {
+    const { archive } = this.#open;
+    this.#note({ add: [], remove: ["setAside"] }, [image]);
+    const done = await archive.conflicts().then(([{ file }]) => archive.discardConflict(file)).catch(refused);
+    if (done) this.#note({ add: ["discarded"] }, [image]);
   }
 
   /** Changes the last byte of an image's file, as a bad disk would. */
@@ -138,7 +151,8 @@ export class Site {
   /** Holds the folder and the tables against the ledger. It reads no file through the product. */
   async check() {
     await this.wait();
-    const { sent, unanswered, stored, setAside, damaged, doomed, deleted, delivered } = this.ledger;
+    const { sent, unanswered, stored, setAside, damaged, doomed, deleted, discarded, delivered } =
+      this.ledger;
     const { db } = this.#open;
     const rows = await db.query(sql`select uid, blob from instances`);
     const conflicts = await db.query(sql`select uid, blob from conflicts`);
@@ -165,6 +179,11 @@ export class Site {
     expect(names, (name) => [...rows, ...conflicts].some(({ blob }) => blob === name), "A stray file stays");
     // A store that had no answer may take effect at any time.
     expect(deleted, (image) => !hasRow(image) || unanswered.includes(image), "A deleted image is back");
+    expect(
+      discarded,
+      (image) => !isIn(conflicts, image) || unanswered.includes(image),
+      "A discarded conflict is back",
+    );
     for (
       const [study, images] of Map.groupBy(
         stored.filter((one) => !unanswered.includes(one)),

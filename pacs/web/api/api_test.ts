@@ -120,7 +120,7 @@ Deno.test("peers are listed, echoed and sent to, and their failures explained", 
   await refused(send("{}", "text/plain"), 415, /application\/json/);
 });
 
-Deno.test("associations and conflicts are listed", async () => {
+Deno.test("associations and conflicts are listed, and a conflict is discarded", async () => {
   await using site = await web();
   {
     await using client = new DicomClient({ aeTitle: "X", ...site.server.dicom }, { callingAeTitle: "CT1" });
@@ -142,6 +142,11 @@ Deno.test("associations and conflicts are listed", async () => {
     both.map((one) => [one]),
   );
   await refused(site.get("/api/conflicts?limit=10001"), 400, /limit/);
+  assert.deepEqual(await api(site, `DELETE /${conflict.file}`), conflict);
+  assert.deepEqual(await api(site, "GET /conflicts"), both.filter(({ file }) => file !== conflict.file));
+  for (const path of [conflict.file, "conflicts/..%2Findex.db", "conflicts/%00"]) {
+    await refused(site.call("DELETE", `/api/${path}`), 404, /no conflict/);
+  }
 });
 
 Deno.test("changes are paged by cursor, and streamed from a cursor or from now", async () => {

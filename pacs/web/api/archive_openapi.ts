@@ -49,7 +49,7 @@ const SCHEMAS = {
   }, { sourceAeTitle: text }),
   Change: object({
     cursor: count,
-    kind: { type: "string", enum: ["stored", "conflict", "deleted"] },
+    kind: { type: "string", enum: ["stored", "conflict", "discarded", "deleted"] },
     time,
     studyInstanceUid: text,
     seriesInstanceUid: text,
@@ -156,6 +156,14 @@ export const ARCHIVE_OPENAPI: Fragment = {
           inQuery("limit", "How many at most.", { ...count, minimum: 1, ...CONFLICTS_AT_ONCE }),
         ],
         gives: json(list(ref("Conflict"))),
+      }),
+    },
+    "/conflicts/{name}": {
+      delete: operation("discardConflict", {
+        summary: "Removes a data set that is kept aside. The stored instance with its UID stays",
+        parameters: [inPath("name", "What follows `conflicts/` in its `file`.")],
+        gives: json(ref("Conflict")),
+        refusals: { 404: "There is no such conflict." },
       }),
     },
     "/changes": {

@@ -10,7 +10,7 @@ import { VERSION } from "../version.ts";
 import { zipReply } from "../zip.ts";
 import { ACCOUNT_ROUTES } from "./account_routes.ts";
 import { listChanges, streamChanges } from "./changes.ts";
-import { listConflicts } from "./conflicts.ts";
+import { discardConflict, listConflicts } from "./conflicts.ts";
 import { describeApi } from "./openapi.ts";
 import { echo, listPeers, send, shownPeer } from "./peers.ts";
 import { QUEUE_ROUTES } from "./queue.ts";
@@ -77,6 +77,7 @@ export const API_ROUTES: Routes = {
   "GET /api/studies/{study}/zip": { needs: "read", audit: "retrieve", action: zip },
   "GET /api/studies/{study}/series/{series}/zip": { needs: "read", audit: "retrieve", action: zip },
   "GET /api/conflicts": { needs: "read", audit: "query", action: listConflicts },
+  "DELETE /api/conflicts/{name}": { needs: "admin", audit: "delete", action: discardConflict },
   "GET /api/changes": { needs: "read", audit: "query", action: listChanges },
   "GET /api/changes/stream": { needs: "read", audit: "query", action: streamChanges },
   "POST /api/sample": { needs: "write", audit: "store", action: storeSample },

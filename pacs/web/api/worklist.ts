@@ -114,6 +114,12 @@ const replaceEntry: Work = async (exchange, { worklist }) => {
   return jsonReply(exchange, withKeywords(entry));
 };
 
+const updateEntry: Work = async (exchange, { worklist }) => {
+  const entry = await worklist.update(exchange.params.id!, await attributesIn(exchange));
+  exchange.audit("change", { worklist: "updated", ...auditedEntry(entry) });
+  return jsonReply(exchange, withKeywords(entry));
+};
+
 const removeEntry: Work = async (exchange, { worklist }) => {
   const entry = await worklist.remove(exchange.params.id!);
   exchange.audit("change", { worklist: "removed", ...auditedEntry(entry) });
@@ -154,6 +160,7 @@ export const WORKLIST_ROUTES: Routes = {
   "POST /api/worklist/import": { needs: "write", audit: "change", action: withWorklist(importFile) },
   "GET /api/worklist/{id}": { needs: "read", audit: "query", action: withWorklist(readEntry) },
   "PUT /api/worklist/{id}": { needs: "write", audit: "change", action: withWorklist(replaceEntry) },
+  "PATCH /api/worklist/{id}": { needs: "write", audit: "change", action: withWorklist(updateEntry) },
   "DELETE /api/worklist/{id}": { needs: "write", audit: "change", action: withWorklist(removeEntry) },
   "GET /api/performed-steps": { needs: "read", audit: "query", action: withWorklist(listSteps) },
   "GET /api/performed-steps/{uid}": { needs: "read", audit: "query", action: withWorklist(readStep) },

@@ -151,6 +151,13 @@ export const WORKLIST_OPENAPI: Fragment = {
         gives: entry,
         refusals: { ...faults, ...noEntry },
       }),
+      patch: operation("updateWorklistEntry", {
+        summary: "Changes the attributes that are given, and keeps the rest.",
+        parameters: id,
+        requestBody,
+        gives: entry,
+        refusals: { ...faults, ...noEntry },
+      }),
       delete: operation("deleteWorklistEntry", {
         summary: "Removes an entry. Its performed steps stay.",
         parameters: id,

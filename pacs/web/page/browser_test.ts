@@ -177,7 +177,7 @@ needs("chromium")("on a tablet, a finger scrolls and two zoom", async () => {
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 820);
 });
 
-needs("chromium")("a dropped file is stored, and a conflict is told and listed", async () => {
+needs("chromium")("a dropped file is stored, and a conflict is told, listed and discarded", async () => {
   await using session = await visit({ instances: [instance({ SOPInstanceUID: "1.2.3.9" })] });
   const { page, sees, click } = session;
   await sees("Test, One");
@@ -198,6 +198,9 @@ needs("chromium")("a dropped file is stored, and a conflict is told and listed",
   await sees("Image 1 of 2");
   await click("Status", "link");
   await sees("1.2.3.9");
+  await click("Discard");
+  await page.getByRole("dialog").getByRole("button", { name: "Discard" }).click();
+  await sees("would be kept aside");
 });
 
 needs("chromium")("a study goes to a peer, and failures are explained", async () => {

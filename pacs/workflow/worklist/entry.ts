@@ -108,3 +108,22 @@ export function complete(entry: DataSet, { same, sibling }: { same?: DataSet; si
     ScheduledProcedureStepDescription: step.get("ScheduledProtocolCodeSequence")?.length ? "" : description,
   });
 }
+
+/**
+ * An entry with some attributes changed. It lacks what `complete` gave it, so that its IDs do not pass to another
+ * patient, nor a description that only named the modality to another modality.
+ */
+export function withChanges(entry: DataSet, changes: DataSet): DataSet {
+  const order = copyOf(entry), step = copyOf(stepOf(entry));
+  for (const part of [order, step]) {
+    for (const keyword of ["StudyInstanceUID", "RequestedProcedureID", "ScheduledProcedureStepID"] as const) {
+      part.delete(keyword);
+    }
+    for (const keyword of ["RequestedProcedureDescription", "ScheduledProcedureStepDescription"] as const) {
+      if (part.text(keyword) === step.text("Modality")) part.delete(keyword);
+    }
+  }
+  for (const element of changes) (belongsToStep(element.tag) ? step : order).add(element);
+  for (const element of changes.get(STEP_SEQUENCE)?.[0] ?? []) step.add(element);
+  return order.set(STEP_SEQUENCE, [step]);
+}

@@ -11,6 +11,7 @@ import {
   STEP_SEQUENCE,
   stepOf,
   takeStatus,
+  withChanges,
 } from "./entry.ts";
 import { withStandardDates } from "./check_values.ts";
 import { invalidEntry, WorklistError } from "./errors.ts";
@@ -73,6 +74,8 @@ export interface Worklist {
   add(attributes: DataSet | DataSetInit): Promise<WorklistEntry>;
   /** Gives an entry other attributes. It keeps the IDs and the status that they leave out, unless the patient changes. */
   replace(id: string, attributes: DataSet | DataSetInit): Promise<WorklistEntry>;
+  /** The same, but it keeps every other attribute too. One that is given empty is cleared. */
+  update(id: string, changes: DataSet | DataSetInit): Promise<WorklistEntry>;
   /** Removes an entry, and gives it. Its performed steps stay. */
   remove(id: string): Promise<WorklistEntry>;
   /** One entry. */
@@ -95,9 +98,11 @@ function linkOf(entry: DataSet): Link {
   };
 }
 
-function oneStep(attributes: DataSet | DataSetInit): DataSet {
+function oneStep(attributes: DataSet | DataSetInit, { base }: { base?: DataSet } = {}): DataSet {
   const input = fromKeywords(attributes);
-  if ((input.get(STEP_SEQUENCE)?.length ?? 0) <= 1) return splitSteps(input)[0];
+  if ((input.get(STEP_SEQUENCE)?.length ?? 0) <= 1) {
+    return splitSteps(base ? withChanges(base, input) : input)[0];
+  }
   throw invalidEntry(`${STEP_SEQUENCE} has several items; make an entry for each, with one StudyInstanceUID`);
 }
 
@@ -247,6 +252,11 @@ export function worklistIn(db: Database): Worklist {
       const entry = oneStep(attributes);
       return await exclusively(db, async (tx) => write(tx, entry, { old: await rowOf(tx, id) }));
     },
+    update: (id, changes) =>
+      exclusively(db, async (tx) => {
+        const old = await rowOf(tx, id);
+        return await write(tx, oneStep(changes, { base: unpack(old.attributes) }), { old });
+      }),
     remove: (id) =>
       exclusively(db, async (tx) => {
         const entry = await entryOf(tx, id);

@@ -306,3 +306,29 @@ onDatabases(
     assert.deepEqual(await statuses(), ["DISCONTINUED", "SCHEDULED", "SCHEDULED"]);
   },
 );
+
+onDatabases("an update keeps what it does not name, but gives no IDs to another patient", async (place) => {
+  const { worklist } = await open(place);
+  const values = {
+    AccessionNumber: "A1",
+    ScheduledStationAETitle: "CT1",
+    ScheduledProcedureStepStartTime: "0930",
+  };
+  const { id, attributes } = await worklist.add(order({ ...values, PatientName: "Müller^Zoë" }));
+  const before = toKeywords(attributes), [step] = before.ScheduledProcedureStepSequence;
+
+  const arrived = await worklist.update(id, { ScheduledProcedureStepStatus: "ARRIVED" });
+  assert.deepEqual([arrived.status, toKeywords(arrived.attributes)], ["ARRIVED", before]);
+  const moved = await worklist.update(id, { PatientSex: "F", ...inStep({ Modality: "MR" }) });
+  assert.deepEqual([moved.status, toKeywords(moved.attributes)], ["ARRIVED", {
+    ...before,
+    PatientSex: "F",
+    RequestedProcedureDescription: "MR",
+    ...inStep({ ...step, Modality: "MR", ScheduledProcedureStepDescription: "MR" }),
+  }]);
+  assert.equal((await worklist.update(id, { AccessionNumber: null })).attributes.text("AccessionNumber"), "");
+  await assert.rejects(worklist.update(id, { PatientName: null }), { message: /PatientName .* is missing/ });
+  await assert.rejects(worklist.update("nothing", {}), { code: "NOT_FOUND" });
+  const other = await worklist.update(id, { PatientID: "OTHER" });
+  assert.notEqual(other.attributes.text("StudyInstanceUID"), before.StudyInstanceUID);
+});

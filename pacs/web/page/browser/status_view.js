@@ -2,6 +2,7 @@ import { json } from "./api.js";
 import { button, fill, h, refill, table } from "./dom.js";
 import { failure, latest, poll, spinner, whileBusy } from "./feedback.js";
 import { address, count, joined, moment, rounded, size } from "./format.js";
+import { openDialog } from "./popups.js";
 import { may } from "./session.js";
 import { connectionDetails } from "./welcome.js";
 
@@ -61,7 +62,22 @@ function associationTable(associations) {
   return table(["Started", "Caller", "Work", ["Result", "half"]], associations.map(associationRow));
 }
 
-function conflictTable({ total, newest }) {
+function askToDiscard({ file, sopInstanceUid }, onDiscarded) {
+  async function run() {
+    await json(`api/${file}`, { method: "DELETE" });
+    onDiscarded();
+  }
+  const content = [
+    h("div.subject", h("b", sopInstanceUid)),
+    h(
+      "p",
+      "Its file is removed from the disk, and the stored image with this UID stays. This cannot be undone.",
+    ),
+  ];
+  openDialog("Discard this data set?", { content, confirm: { label: "Discard", kind: "danger", run } });
+}
+
+function conflictTable({ total, newest }, onDiscarded) {
   if (total === 0) {
     return empty(
       "None. An image that differs from a stored one with the same UID would be kept aside, and listed here.",
@@ -73,13 +89,18 @@ function conflictTable({ total, newest }) {
       h("td", moment(received)),
       h("td", sourceAeTitle || h("span.muted", "Upload or import")),
       h("td", sopInstanceUid, h("small", file)),
+      h(
+        "td",
+        may("admin") &&
+          button("Discard", { onclick: () => askToDiscard({ file, sopInstanceUid }, onDiscarded) }),
+      ),
     )
   );
   return [
     empty(
       "These came under the UID of a stored image, with other content. The first stays in the archive, and these are kept aside in its folder.",
     ),
-    table(["Received", "From", ["SOP Instance UID and file", "half"]], rows),
+    table(["Received", "From", ["SOP Instance UID and file", "half"], ""], rows),
     total > rows.length && empty(`${total - rows.length} older ones are not shown.`),
   ];
 }
@@ -109,6 +130,12 @@ export function statusView(_parameters, signal) {
   const shown = new Map();
   let conflicts = { total: 0, newest: [] };
 
+  /** Another may have come meanwhile, so the count does not tell. */
+  function forgetConflicts() {
+    conflicts = { total: undefined, newest: [] };
+    load();
+  }
+
   /** A part is drawn again only if its data changed, so the results of tests and selections stay. */
   function update(part, [data, draw]) {
     const state = JSON.stringify(data);
@@ -133,7 +160,7 @@ export function statusView(_parameters, signal) {
     update(parts.listener, [{ dicom: statistics.dicom }, listener]);
     update(parts.peers, [peers, peerList]);
     update(parts.associations, [associations, associationTable]);
-    update(parts.conflicts, [conflicts, conflictTable]);
+    update(parts.conflicts, [conflicts, (data) => conflictTable(data, forgetConflicts)]);
     if (!parts.totals.isConnected) fill(body, layout);
   }, { signal, onError: (error) => fill(body, failure("The status is not known", { error, retry: load })) });
 
