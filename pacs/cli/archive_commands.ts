@@ -9,10 +9,11 @@ import { safeName, saveFile } from "../files/save.ts";
 import { openDepartment } from "../server/department.ts";
 import {
   type ArchiveFlags,
-  archiveSettings,
   commandAudit,
   commandLog,
   openCommandAudit,
+  settingsForWriting,
+  tellIfNew,
 } from "./index_access.ts";
 import { Intake } from "./intake.ts";
 import { parseKeys } from "./keys.ts";
@@ -22,8 +23,10 @@ import { complain, count, Exit, interruption, PROGRAM, progress, reasonOf, repor
 const PARALLEL_STORES = 8;
 
 export async function importFiles(paths: string[], flags: ArchiveFlags): Promise<void> {
+  const settings = await settingsForWriting(flags);
+  await tellIfNew(settings);
   await using log = commandLog();
-  await using department = await openDepartment(await archiveSettings(flags), { log, kind: "commands" })
+  await using department = await openDepartment(settings, { log, kind: "commands" })
     .catch((cause) => {
       if (cause.code !== "IN_USE") throw cause;
       throw new ArchiveError(
@@ -83,7 +86,7 @@ function levelFor(identifier: DataSet): "STUDY" | "SERIES" | "IMAGE" {
 
 export async function exportFiles(keys: string[], flags: ArchiveFlags & { out: string }): Promise<void> {
   const identifier = parseKeys(keys);
-  const settings = await archiveSettings(flags);
+  const settings = await settingsForWriting(flags);
   const level = levelFor(identifier);
   for (const keyword of ["PatientID", "IssuerOfPatientID"] as const) {
     if (!identifier.has(keyword)) identifier.set(keyword, null);

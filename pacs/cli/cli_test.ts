@@ -243,3 +243,15 @@ Deno.test("find splits a range of dates, with no day missed or asked for twice",
     ["20240301-20240303", "20240227-20240229", "20240225-20240226"],
   );
 });
+
+Deno.test("help follows a command's words, and a command says when it makes an archive", async () => {
+  using folder = tempDir();
+  const [nested, unknown, made] = await Promise.all([
+    cli(["help", "worklist", "set"]),
+    cli(["help", "worklist", "nothing"]),
+    cli(["token", "add", "viewer", "--role", "read", "--data", `${folder.path}/new`]),
+  ]);
+  assert.match(`${nested.code} ${nested.stdout}`, /^0 Usage: gantry worklist set .*--replace/s);
+  assert.match(`${unknown.code} ${unknown.stderr}`, /^2 .*unknown command 'nothing'/);
+  assert.match(made.stderr, /Making a new archive in .*new\./);
+});

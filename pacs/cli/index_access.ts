@@ -13,6 +13,8 @@ import { loadSettings } from "../server/configuration.ts";
 import { applySchemas } from "../server/department.ts";
 import type { Settings } from "../server/settings.ts";
 import type { AuditEntry } from "../workflow/audit.ts";
+import { complain } from "./output.ts";
+import { checkOwner } from "./owner.ts";
 
 /** The flags of `withArchiveFlags`. */
 export interface ArchiveFlags {
@@ -29,6 +31,23 @@ export type CommandAudit = (entry: Omit<AuditEntry, "who">) => void;
 /** A command's other flags may share a name with a setting. */
 export function archiveSettings({ data, db, storage, config }: ArchiveFlags): Promise<Settings> {
   return loadSettings({ data, db, storage, config });
+}
+
+/** The same for a command that writes, if only to the audit log. */
+export async function settingsForWriting(flags: ArchiveFlags): Promise<Settings> {
+  const settings = await archiveSettings(flags);
+  await checkOwner(settings);
+  return settings;
+}
+
+async function holdsArchive({ data, db }: Settings): Promise<boolean> {
+  return db !== undefined || await checkFormat(data) ||
+    await Deno.stat(`${data}/index.db`).then(() => true, () => false);
+}
+
+/** So that a command in the wrong folder does not pass for one that reached the server's archive. */
+export async function tellIfNew(settings: Settings): Promise<void> {
+  if (!await holdsArchive(settings)) complain(`Making a new archive in ${resolve(settings.data)}.`);
 }
 
 export function commandLog(): Logger {
@@ -66,10 +85,10 @@ export async function openIndex(
   flags: ArchiveFlags,
   { create = false } = {},
 ): Promise<{ settings: Settings; db: Database; audit: CommandAudit } & AsyncDisposable> {
-  const settings = await archiveSettings(flags);
+  const settings = await settingsForWriting(flags);
   const root = resolve(settings.data);
-  const exists = await checkFormat(root) || await Deno.stat(`${root}/index.db`).then(() => true, () => false);
-  if (!exists && !create && !settings.db) {
+  if (create) await tellIfNew(settings);
+  else if (!await holdsArchive(settings)) {
     throw new ArchiveError(
       "NOT_AN_ARCHIVE",
       `Cannot open the archive in ${root}: there is none; name it with --data`,

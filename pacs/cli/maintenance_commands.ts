@@ -13,7 +13,7 @@ import { ServerError } from "../server/checks.ts";
 import { applySchemas } from "../server/department.ts";
 import type { Settings } from "../server/settings.ts";
 import type { AuditEntry } from "../workflow/audit.ts";
-import { type ArchiveFlags, archiveSettings, openCommandAudit } from "./index_access.ts";
+import { type ArchiveFlags, archiveSettings, openCommandAudit, settingsForWriting } from "./index_access.ts";
 import {
   count,
   Exit,
@@ -31,9 +31,13 @@ type Shared = MaintenanceOptions & { makeTables: typeof applySchemas };
 /** Runs a task. Findings are printed as they come, so with `--json` the one object is printed in pieces. */
 async function run<T extends { problems: number }>(
   flags: ArchiveFlags,
-  task: { work: (settings: Settings, options: Shared) => Promise<T>; words: (result: T) => string[] },
+  task: {
+    work: (settings: Settings, options: Shared) => Promise<T>;
+    words: (result: T) => string[];
+    readOnly?: boolean;
+  },
 ): Promise<void> {
-  const settings = await archiveSettings(flags);
+  const settings = await (task.readOnly ? archiveSettings : settingsForWriting)(flags);
   using stop = interruption();
   let findings = 0;
   const finish = (fields: object) => `${findings ? "" : '{"findings":['}],${JSON.stringify(fields).slice(1)}`;
@@ -90,6 +94,7 @@ function copies({ copied, bytes, unchanged }: { copied: number; bytes: number; u
 
 export function verify(flags: ArchiveFlags & { quick?: boolean }): Promise<void> {
   return run(flags, {
+    readOnly: true,
     work: ({ data }, options) => verifyArchive(data, { ...options, quick: flags.quick }),
     words: ({ files, pending, problems }) => [
       `Checked ${count(files, "file")}${flags.quick ? ", without checksums" : ""}.${
@@ -179,7 +184,9 @@ export function migrate(
         toStorage ? copies(result) : "",
         `Migrated ${count(result.instances, "instance")}. From now on, start the server with:`,
         `  ${PROGRAM} serve ${flags.config ? `--config ${quoted(flags.config)} ` : ""}${line}`,
-        line.includes("***") ? "Put the password in place of ***." : "",
+        line.includes("***")
+          ? "Leave out the *** and give PostgreSQL's password in PGPASSWORD, as every user can see a process's arguments."
+          : "",
       ];
     },
   });

@@ -153,5 +153,17 @@ export function createProgram(): Command {
   addClientCommands(program);
   addFileCommands(program);
   addMaintenanceCommands(program);
+  // Commander's own `help` stops at the first word.
+  program.helpCommand(false).command("help").description("display help for a command").argument(
+    "[command...]",
+  )
+    .action((names: string[]) =>
+      names.reduce(
+        (parent, name) =>
+          parent.commands.find((one) => one.name() === name) ??
+            parent.error(`error: unknown command '${name}'`),
+        program,
+      ).help()
+    );
   return program;
 }

@@ -6,6 +6,7 @@ import { DEFAULTS, type Settings } from "../server/settings.ts";
 import { type ArchiveServer, startServer } from "../server/start.ts";
 import { isLoopback } from "../web/http/origins.ts";
 import { complain, onStopSignal, print, PROGRAM } from "./output.ts";
+import { checkOwner } from "./owner.ts";
 
 function hostAndPort({ hostname, port }: Address): string {
   return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
@@ -84,6 +85,7 @@ function banner(settings: Settings, server: Listeners): string[] {
 
 export async function serve(flags: { config?: string }): Promise<void> {
   const settings = await loadSettings(flags);
+  await checkOwner(settings, { server: true });
   const server = await startServer(settings);
   const stopping = Promise.withResolvers<void>();
   using _signals = onStopSignal(stopping.resolve, () => server.close({ timeout: 0 }));

@@ -26,6 +26,18 @@ async function chainsIn(folder: string): Promise<string[]> {
   return chains;
 }
 
+/** A file that this user may not read is no sign of tampering. */
+function refuseIfDenied(error: unknown, folder: string): void {
+  for (let cause = error; cause instanceof Error; cause = cause.cause) {
+    if (!(cause instanceof Deno.errors.PermissionDenied) && (cause as { code?: string }).code !== "EACCES") {
+      continue;
+    }
+    throw new ServerError("CANNOT_AUDIT", `Cannot read the audit log in ${folder}: ${cause.message}`, {
+      cause: error,
+    });
+  }
+}
+
 /** Checks each chain against its key, its noted head, and any head that was kept elsewhere. */
 export async function verifyAuditTrail(
   settings: AuditSettings,
@@ -48,6 +60,7 @@ export async function verifyAuditTrail(
         report.problem = `It ends before entry ${noted!.seq}, which it had reached`;
       }
     } catch (error) {
+      refuseIfDenied(error, folder);
       report.problem = (error as Error).message;
     }
     reports.push(report);
@@ -73,6 +86,7 @@ export async function* readAuditTrail(
     stack.defer(async () => void await entries.return());
     const read = () =>
       entries.next().then(({ value }) => value, (error) => {
+        refuseIfDenied(error, folder);
         if (!onBroken) throw error;
         onBroken(chain, error);
       });
