@@ -12,7 +12,7 @@ concurrency: publish
 jobs:
   check:
     runs-on: ubuntu-latest
-    # The peers that the tests use are Debian's, and some tests make namespaces of their own.
+    # The peers that the tests use are mostly Debian's, and some tests make namespaces of their own.
     container:
       image: node:20-bookworm
       options: --privileged
@@ -20,6 +20,9 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$PWD"
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - name: Check that the tag is the version of every package
         run: npx -y deno@2.9.6 task release "$GITHUB_REF_NAME" --dry-run
       - name: Run the checks

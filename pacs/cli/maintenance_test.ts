@@ -6,6 +6,7 @@ import { backendOptions, filesAt } from "../testdata/backends.ts";
 import { startFaultyProxy } from "../testdata/faulty_proxy.ts";
 import { cli, gantry } from "../testdata/gantry.ts";
 import { instance } from "../testdata/images.ts";
+import { MINIO } from "../testdata/s3.ts";
 
 async function succeed(...args) {
   const { code, stdout, stderr } = await cli(args);
@@ -18,7 +19,7 @@ async function store(data, values) {
   await archive.store(await instance(values));
 }
 
-needs(...POSTGRES)(
+needs(MINIO, ...POSTGRES)(
   "an archive is migrated, rebuilt, backed up and restored with its users and worklist",
   async (t) => {
     using dir = tempDir();

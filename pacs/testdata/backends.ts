@@ -7,13 +7,15 @@ import { connectIndex } from "../archive/index_database.ts";
 import { openWithDatabase } from "../archive/open_archive.ts";
 import { openBlobStore } from "../archive/open_blob_store.ts";
 import { bytesOf } from "./images.ts";
-import { startS3 } from "./s3.ts";
+import { MINIO, startS3 } from "./s3.ts";
 
 const ALL = ["sqlite+folder", "sqlite+s3", "postgres+folder", "postgres+s3"];
 const CHOSEN = Deno.env.get("GANTRY_BACKEND") || undefined;
 if (CHOSEN && !ALL.includes(CHOSEN)) {
   throw new Error(`Cannot use GANTRY_BACKEND=${CHOSEN}: the backends are ${ALL.join(", ")}`);
 }
+
+const S3 = Deno.env.get("GANTRY_S3") || MINIO;
 
 const servers = new AsyncDisposableStack();
 let postgres, s3;
@@ -35,7 +37,7 @@ export async function backendOptions(backend = CHOSEN ?? ALL[0]) {
   const [db, storage] = await Promise.all([
     backend.startsWith("postgres") ? newDatabase() : undefined,
     backend.endsWith("s3")
-      ? (s3 ??= startS3().then((server) => servers.use(server))).then((server) => server.storage())
+      ? (s3 ??= startS3(S3).then((server) => servers.use(server))).then((server) => server.storage())
       : undefined,
   ]);
   return { ...db && { db }, ...storage && { storage } };
@@ -58,6 +60,8 @@ export async function filesAt(location) {
     return [...keys].sort();
   }
   return {
+    /** Of the store's class, for a test that steps in. */
+    prototype: Object.getPrototypeOf(blobs),
     list,
     read,
     write,
@@ -104,7 +108,11 @@ export async function newPlace(backend) {
 function testsOn(backends) {
   return (name, test) => {
     for (const backend of backends) {
-      needs(...backend.startsWith("postgres") ? POSTGRES : [])(`${name} [${backend}]`, async (t) => {
+      const programs = [
+        ...backend.startsWith("postgres") ? POSTGRES : [],
+        ...backend.endsWith("s3") ? [S3] : [],
+      ];
+      needs(...programs)(`${name} [${backend}]`, async (t) => {
         await using place = await newPlace(backend);
         await test(place, t);
       });

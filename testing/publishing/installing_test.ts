@@ -5,7 +5,7 @@ import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { findProgram, needs, startProcess, tempDir } from "#testing";
 import { POSTGRES, runToEnd, startPostgres } from "#testing/servers";
-import { startS3 } from "../../pacs/testdata/s3.ts";
+import { MINIO, startS3 } from "../../pacs/testdata/s3.ts";
 import { BROWSER_FILES } from "../../pacs/web/page/browser_files.ts";
 import { copyWorkspace, PACKAGES, ROOT } from "../../scripts/packages.ts";
 import { fileResponse, startRegistry, textOf, unpack } from "./testdata/registry.ts";
@@ -53,7 +53,7 @@ async function useCommand(gantry, { flags = [], ...options }) {
   await server.kill("SIGTERM");
 }
 
-needs("git", "npm", "tar", "true", ...POSTGRES)("Gantry works outside its checkout", async (t) => {
+needs("git", "npm", "tar", "true", MINIO, ...POSTGRES)("Gantry works outside its checkout", async (t) => {
   using scratch = tempDir();
   await using registry = startRegistry();
   await using postgres = await startPostgres();

@@ -22,10 +22,13 @@ export async function runToEnd(command: string[], options: Deno.CommandOptions =
 export interface Recipe {
   prepare?(folder: string): Promise<unknown>;
   command(place: { folder: string; port: number }): string[];
+  env?: Record<string, string>;
   url(port: number): string;
   ready: RegExp;
   stopSignal: Deno.Signal;
   user?: { uid: number; gid: number };
+  /** Removes what the server leaves outside its folder. */
+  cleanUp?(): void;
 }
 
 export async function startServer(recipe: Recipe): Promise<Server> {
@@ -36,12 +39,14 @@ export async function startServer(recipe: Recipe): Promise<Server> {
     port: 0,
     folder: dir.path,
     async start() {
-      process = startProcess(recipe.command(server), { ...recipe.user, cwd: dir.path, env: { LC_ALL: "C" } });
+      const env = { LC_ALL: "C", ...recipe.env };
+      process = startProcess(recipe.command(server), { ...recipe.user, cwd: dir.path, env });
       await process.waitFor(recipe.ready);
     },
     stop: async () => void await process?.kill(recipe.stopSignal),
     async [Symbol.asyncDispose]() {
       await server.stop();
+      recipe.cleanUp?.();
       dir[Symbol.dispose]();
     },
   };

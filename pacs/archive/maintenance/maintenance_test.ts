@@ -6,9 +6,8 @@ import { needs } from "#testing";
 import { POSTGRES } from "#testing/servers";
 import { backendOptions, filesAt, newPlace, onBackends, onDatabases } from "../../testdata/backends.ts";
 import { bytesOf, filesIn, instance } from "../../testdata/images.ts";
-import { FolderStore } from "../folder_store.ts";
+import { MINIO } from "../../testdata/s3.ts";
 import { applySchema, connectIndex } from "../index_database.ts";
-import { InventoriedFolder } from "../inventory.ts";
 import { backupArchive, migrateArchive, openArchive, reindexArchive, verifyArchive } from "../mod.ts";
 import { openWithDatabase } from "../open_archive.ts";
 
@@ -171,7 +170,7 @@ onDatabases(
     await assert.rejects(run(reindexArchive, place, stoppingAfter(2)), { name: "AbortError" });
     assert.deepEqual(await contents(place.folder, place.options), before);
 
-    mock.method(InventoriedFolder.prototype, "entries", async function* () {});
+    mock.method(place.files.prototype, "entries", async function* () {});
     await assert.rejects(run(reindexArchive, place), /does not list it/).finally(() => mock.restoreAll());
 
     let refusal;
@@ -303,20 +302,18 @@ onDatabases(
     await place.files.remove(keys[1]);
     const to = `${place.root}/backup`;
     // The snapshot is taken before the first file is opened, and that is the moment at which the archive moves on.
-    const { read } = FolderStore.prototype;
+    const { prototype } = place.files, { read } = prototype;
     let change;
-    FolderStore.prototype.read = async function* (key, range) {
+    prototype.read = async function* (key, range) {
       if (keys.includes(key)) {
         await (change ??= archive.delete(studyOf(2)).then(async () => {
-          FolderStore.prototype.read = read;
+          prototype.read = read;
           await archive.store(await numbered(1));
         }));
       }
       yield* read.call(this, key, range);
     };
-    const { instances, found } = await run(backupArchive, place, { to }).finally(() =>
-      FolderStore.prototype.read = read
-    );
+    const { instances, found } = await run(backupArchive, place, { to }).finally(() => prototype.read = read);
     assert.deepEqual([instances, found, await findings({ folder: to })], [4, [], []]);
     assert.deepEqual((await contents(to)).instances.map(([one]) => one), [0, 1, 4, 5].map(uid));
   },
@@ -470,7 +467,7 @@ Deno.test("a backup follows an audit log as it grows and rotates, and keeps what
   assert.deepEqual(await backUpWith({ "server.log": "" }), [["audit audit/server.log"], "k", "ab", "", "c"]);
 });
 
-needs(...POSTGRES)(
+needs(MINIO, ...POSTGRES)(
   "migrate copies every table and file, goes on after a stop, and leaves the source",
   async () => {
     await using place = await newPlace("sqlite+folder");

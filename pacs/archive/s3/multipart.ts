@@ -75,7 +75,7 @@ export class Multipart {
 
 /**
  * The incomplete uploads whose keys begin with a text; none where the server or its policy does not tell.
- * With a delimiter, those further down come as their folders.
+ * With a delimiter, those further down come as their folders, perhaps more than once.
  */
 export async function* incompleteUploads(
   client: S3Client,
@@ -83,6 +83,7 @@ export async function* incompleteUploads(
 ): AsyncGenerator<{ key: string; id: string; folder: boolean; began: number }> {
   const { prefix } = client.location;
   const { start, ...grouping } = options;
+  const folderOf = (key: string) => ({ key, id: "", folder: true, began: 0 });
   for (let markers = {};;) {
     const query = { uploads: "", prefix: prefix + start, ...grouping, ...markers };
     const page = await client.send({ method: "GET", query, result: "ListMultipartUploadsResult" })
@@ -92,15 +93,13 @@ export async function* incompleteUploads(
     if (page === true) return;
     for (const upload of elements(page.text, "Upload")) {
       const key = textOf(upload, "Key").slice(prefix.length);
-      yield {
-        key,
-        id: textOf(upload, "UploadId"),
-        folder: false,
-        began: Date.parse(textOf(upload, "Initiated")),
-      };
+      // SeaweedFS takes no notice of the delimiter.
+      const end = grouping.delimiter ? key.indexOf("/", start.length) : -1;
+      const id = textOf(upload, "UploadId"), began = Date.parse(textOf(upload, "Initiated"));
+      yield end < 0 ? { key, id, folder: false, began } : folderOf(key.slice(0, end));
     }
     for (const group of elements(page.text, "CommonPrefixes")) {
-      yield { key: textOf(group, "Prefix").slice(prefix.length, -1), id: "", folder: true, began: 0 };
+      yield folderOf(textOf(group, "Prefix").slice(prefix.length, -1));
     }
     if (textOf(page.text, "IsTruncated") !== "true") return;
     markers = {

@@ -1,116 +1,20 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
-import { tempDir } from "#testing";
+import { needs } from "#testing";
+import { assertHolds, contract, get, names, PART, put } from "../../testdata/blobs.ts";
 import { type Fault, refusal, startFaultyProxy } from "../../testdata/faulty_proxy.ts";
-import { startS3 } from "../../testdata/s3.ts";
-import type { InventoriedStore } from "../inventory.ts";
+import { MINIO, S3_CREDENTIALS, SEAWEEDFS, startS3 } from "../../testdata/s3.ts";
 import { openBlobStore } from "../open_blob_store.ts";
 import { S3Client } from "./client.ts";
 import { parseS3Location, type S3Location } from "./location.ts";
 import { incompleteUploads, Multipart } from "./multipart.ts";
 import { S3Store, type S3Tuning } from "./s3_store.ts";
 
-const SMALL = { partSize: 1000, copySize: 3000, pageSize: 3, backOff: 1, attempts: 4 };
+const SMALL = { partSize: PART, copySize: PART, pageSize: 3, backOff: 1, attempts: 4 };
 
-async function put(store: InventoriedStore, key: string, bytes: Uint8Array) {
-  await using writer = await store.create(key.replace(/(-\w+)?\.dcm$/, ".part"));
-  // One buffer for all chunks, as a socket's reader has.
-  const buffer = new Uint8Array(Math.max(700, bytes.length >> 3));
-  for (let at = 0; at < bytes.length; at += buffer.length) {
-    const piece = bytes.subarray(at, at + buffer.length);
-    buffer.set(piece);
-    await writer.write(buffer.subarray(0, piece.length));
-  }
-  await writer.commit(key);
-}
-
-async function get(store: InventoriedStore, key: string, range?: { offset: number; length?: number }) {
-  return Buffer.concat(await Array.fromAsync(store.read(key, range)));
-}
-
-const names = async (store: InventoriedStore, prefix: string) => (await store.list(prefix)).sort();
-
-async function contract(t: Deno.TestContext, store: InventoriedStore) {
-  await t.step("a blob of any length reads back, whole and in ranges", async () => {
-    for (const length of [0, 1, 1000, 1001, 3000, 15_001]) {
-      const bytes = randomBytes(length), key = `sizes/${length}.dcm`;
-      await put(store, key, bytes);
-      assert.deepEqual(await get(store, key), bytes);
-      assert.equal(await store.size(key), length);
-      assert.deepEqual(await get(store, key, { offset: length >> 1 }), bytes.subarray(length >> 1));
-      assert.equal((await get(store, key, { offset: length })).length, 0);
-      for (const [offset, count] of length > 1 ? [[0, 1], [7, 0], [990, 10]] : []) {
-        assert.deepEqual(
-          await get(store, key, { offset, length: count }),
-          bytes.subarray(offset, offset + count),
-        );
-      }
-    }
-    assert.equal((await names(store, "sizes")).length, 6);
-  });
-  await t.step("a missing or short blob is damage", async () => {
-    await assert.rejects(get(store, "none.dcm"), { code: "DAMAGED", message: /missing/ });
-    await assert.rejects(store.move("none.dcm", "other.dcm"), { code: "DAMAGED" });
-    assert.equal(await store.size("none.dcm"), undefined);
-    for (const offset of [995, 1000, 2000]) {
-      await assert.rejects(get(store, "sizes/1000.dcm", { offset, length: 10 }), {
-        code: "DAMAGED",
-        message: /shorter/,
-      });
-    }
-  });
-  await t.step("a writer that is not committed leaves nothing", async () => {
-    for (const length of [10, 5000]) {
-      await using writer = await store.create("dropped/0.part");
-      await writer.write(randomBytes(length));
-    }
-    assert.deepEqual(await names(store, "dropped"), []);
-  });
-  await t.step("a move replaces what is there", async () => {
-    const bytes = randomBytes(7000);
-    await put(store, "from/0.dcm", bytes);
-    await put(store, "to/a b=c+é.dcm", randomBytes(5));
-    await store.move("from/0.dcm", "to/a b=c+é.dcm");
-    await store.sync("to/a b=c+é.dcm");
-    assert.deepEqual(await get(store, "to/a b=c+é.dcm"), bytes);
-    assert.deepEqual([await names(store, "from"), await names(store, "to")], [[], ["a b=c+é.dcm"]]);
-    await store.purge(["to/a b=c+é.dcm"]);
-    assert.deepEqual(await names(store, "to"), []);
-  });
-  await t.step(
-    "a listing has every name directly under its prefix, and removal takes missing keys",
-    async () => {
-      const files = Array.from({ length: 8 }, (_, i) => `${i}.dcm`);
-      for (const name of [...files, "sub/a/0.dcm", "sub/b/1.dcm"]) {
-        await put(
-          store,
-          `list/${name}`,
-          randomBytes(3),
-        );
-      }
-      await put(store, "listed/0.dcm", randomBytes(3));
-      assert.deepEqual(await names(store, "list"), [...files, "sub"]);
-      for await (const { name, isFolder, size, modified } of store.entries("list")) {
-        assert.equal(isFolder, name === "sub");
-        if (!isFolder) assert(size === 3 && Math.abs(modified - Date.now()) < 600_000);
-      }
-      await store.remove("list/0.dcm");
-      await store.remove("list/0.dcm");
-      await store.purge([]);
-      await store.purge(files.slice(0, 7).map((name) => `list/${name}`));
-      assert.deepEqual(await names(store, "list"), ["7.dcm", "sub"]);
-    },
-  );
-}
-
-Deno.test("a folder keeps the contract of a blob store", async (t) => {
-  using dir = tempDir();
-  await contract(t, await openBlobStore(dir.path));
-});
-
-Deno.test("S3", async (t) => {
-  await using s3 = await startS3();
+async function useServer(t: Deno.TestContext, program: string) {
+  await using s3 = await startS3(program);
   await using proxy = await startFaultyProxy(s3.port);
   const located = (changes: Partial<S3Location> = {}) => ({
     ...parseS3Location(s3.storage()),
@@ -125,11 +29,14 @@ Deno.test("S3", async (t) => {
       await run();
       assert.equal(proxy.reset(), 0, "every fault met a request");
     });
-  const uploadsIn = (location: S3Location) =>
-    Array.fromAsync(incompleteUploads(new S3Client(location), { start: "" }));
+  // By whole keys, since MinIO takes no shorter prefix.
+  async function unfinished(location: S3Location, keys: string[]) {
+    const lists = keys.map((start) => Array.fromAsync(incompleteUploads(new S3Client(location), { start })));
+    return (await Promise.all(lists)).flat().map(({ key }) => key);
+  }
   const loseAnswer: Fault = (_, pass) => pass().then(() => "drop" as const);
   const failAfterAll: Fault = (_, pass) => pass().then(() => refusal(500, "InternalError"));
-  const bytes = randomBytes(7500);
+  const large = randomBytes(PART + 7500), bytes = large.subarray(0, 7500);
 
   await t.step(
     "keeps the contract of a blob store",
@@ -140,22 +47,27 @@ Deno.test("S3", async (t) => {
     const store = open();
     await put(store, "a/000-1.dcm", bytes.subarray(0, 1000));
     assert.deepEqual(proxy.seen.map(({ method }) => method), ["PUT"]);
-    await put(store, "a/001-1.dcm", bytes);
+    await put(store, "a/001-1.dcm", large);
     assert.deepEqual(
       proxy.seen.flatMap(({ headers }) => headers["x-amz-copy-source-range"] ?? []).sort(),
-      ["bytes=0-2999", "bytes=3000-5999", "bytes=6000-7499"],
+      [`bytes=0-${PART - 1}`, `bytes=${PART}-${large.length - 1}`],
     );
   });
 
   await step("wrong credentials are refused at once, and appear in no message", async () => {
-    const credentials = { accessKeyId: "S3RVER", secretAccessKey: "hush-key", sessionToken: "hush-token" };
-    const store = open({}, located({ credentials }));
-    await assert.rejects(store.check(), { code: "STORAGE_FAILED", message: /SignatureDoesNotMatch/ });
+    const credentials = { ...S3_CREDENTIALS, secretAccessKey: "hush-key" };
+    await assert.rejects(open({}, located({ credentials })).check(), {
+      code: "STORAGE_FAILED",
+      message: /SignatureDoesNotMatch/,
+    });
+    assert.equal(proxy.seen.length, 1);
+    proxy.reset();
+    const store = open({}, located({ credentials: { ...credentials, sessionToken: "hush-token" } }));
+    await assert.rejects(store.check(), { code: "STORAGE_FAILED" });
     assert.deepEqual(proxy.seen.map(({ headers }) => headers["x-amz-security-token"]), ["hush-token"]);
     const quoting = Buffer.from("<Error><Code>InvalidToken</Code><Message>Not hush-token</Message></Error>");
     proxy.spoil(/GET/, () => ({ status: 400, headers: {}, body: quoting }));
     await assert.rejects(store.check(), (error) => !Deno.inspect(error).includes("hush"));
-    await open({}, located({ credentials: { ...credentials, secretAccessKey: "S3RVER" } })).check();
   });
 
   await step("a missing bucket, or a 404 from another kind of server, is not a missing file", async () => {
@@ -197,20 +109,20 @@ Deno.test("S3", async (t) => {
       proxy.spoil(pattern, ...faults);
     }
     await put(store, "a/000-1.dcm", bytes.subarray(0, 10));
-    await put(store, "a/001-1.dcm", bytes);
-    assert.deepEqual(await get(store, "a/001-1.dcm"), bytes);
+    await put(store, "a/001-1.dcm", large);
+    await assertHolds(store, "a/001-1.dcm", large);
     assert.deepEqual(await names(store, "a"), ["000-1.dcm", "001-1.dcm"]);
-    assert.deepEqual(await uploadsIn(location), []);
+    assert.deepEqual(await unfinished(location, ["a/001.part", "a/001-1.dcm"]), []);
   });
 
   await step("bytes that change on the way are refused by the server and sent again", async () => {
     const flip: Fault = (request, pass) => (request.body[0] ^= 1, pass());
     const store = open();
     proxy.spoil(/PUT .*dcm $/, flip);
-    proxy.spoil(/partNumber=3/, flip);
-    for (const length of [10, 7500]) {
-      await put(store, "a/0.dcm", bytes.subarray(0, length));
-      assert.deepEqual(await get(store, "a/0.dcm"), bytes.subarray(0, length));
+    proxy.spoil(/partNumber=2/, flip);
+    for (const length of [10, large.length]) {
+      await put(store, "a/0.dcm", large.subarray(0, length));
+      await assertHolds(store, "a/0.dcm", large.subarray(0, length));
     }
   });
 
@@ -219,52 +131,56 @@ Deno.test("S3", async (t) => {
       () => refusal(200, "InternalError"),
       () => ({ status: 200, headers: {}, body: Buffer.from("  ") }),
     ];
-    const store = open();
+    const location = located();
+    const inParts = open({}, location), atOnce = open({ copySize: 2 * PART }, location);
     for (const pattern of [/POST .*uploadId/, /dcm copy/, /partNumber=1.*copy/, /list-type/]) {
       proxy.spoil(pattern, ...hollow);
     }
-    for (const length of [2000, 7500]) {
-      await put(store, "a/0.dcm", bytes.subarray(0, length));
-      assert.deepEqual(await get(store, "a/0.dcm"), bytes.subarray(0, length));
+    for (const [store, content] of [[atOnce, large.subarray(1)], [inParts, large]] as const) {
+      await put(store, "a/0.dcm", content);
+      await assertHolds(store, "a/0.dcm", content);
     }
     proxy.spoil(/copy/, () => refusal(200, "AccessDenied"));
-    await assert.rejects(put(store, "a/1.dcm", bytes.subarray(0, 2000)), /AccessDenied/);
-    assert.deepEqual(await names(store, "a"), ["0.dcm"]);
+    await assert.rejects(put(atOnce, "a/1.dcm", large), /AccessDenied/);
+    assert.deepEqual(await names(atOnce, "a"), ["0.dcm"]);
   });
 
   await step("a repeated Complete counts only if the object is this upload's", async () => {
     const store = open();
     proxy.spoil(/POST .*uploadId/, loseAnswer);
-    await put(store, "a/0.dcm", bytes);
-    assert.deepEqual(await get(store, "a/0.dcm"), bytes);
-    await put(store, "a/1.dcm", randomBytes(bytes.length));
+    await put(store, "a/0.dcm", large);
+    await assertHolds(store, "a/0.dcm", large);
+    await put(store, "a/1.dcm", randomBytes(large.length));
     proxy.spoil(/POST .*uploadId/, () => refusal(404, "NoSuchUpload"));
     await assert.rejects(store.move("a/0.dcm", "a/1.dcm"), {
       code: "STORAGE_FAILED",
       message: /NoSuchUpload/,
     });
-    assert.deepEqual(await get(store, "a/0.dcm"), bytes);
+    await assertHolds(store, "a/0.dcm", large);
   });
 
   await step("an upload that fails for good leaves no temporary object and no parts", async () => {
     const location = located(), store = open({ attempts: 2 }, location);
-    for (
-      const [pattern, length] of [[/partNumber=4/, 7500], [/Number=2.*copy/, 7500]] as const
-    ) {
+    for (const pattern of [/partNumber=2/, /Number=2.*copy/]) {
       proxy.spoil(pattern, failAfterAll, failAfterAll);
-      await assert.rejects(put(store, "a/000-1.dcm", bytes.subarray(0, length)), { code: "STORAGE_FAILED" });
-      assert.deepEqual([await names(store, "a"), await uploadsIn(location)], [[], []]);
+      await assert.rejects(put(store, "a/000-1.dcm", large), { code: "STORAGE_FAILED" });
+      assert.deepEqual(await names(store, "a"), []);
+      assert.deepEqual(await unfinished(location, ["a/000.part", "a/000-1.dcm"]), []);
     }
   });
 
   await step("the uploads that a crash leaves are found and removed as a temporary file", async () => {
     const location = located(), store = open({}, location);
-    for (const key of ["a/b/000.part", "a/b/000-1.dcm", "a/b/001.part"]) {
-      await Multipart.begin(new S3Client(location), key);
-    }
-    assert.deepEqual([await names(store, "a"), await names(store, "a/b")], [["b"], ["000.part", "001.part"]]);
+    const keys = ["a/b/000.part", "a/b/000-1.dcm", "a/b/001.part"];
+    for (const key of keys) await Multipart.begin(new S3Client(location), key);
+    assert.deepEqual(await unfinished(location, keys), keys);
+    const byPrefix = program !== MINIO;
+    assert.deepEqual(
+      [await names(store, "a"), await names(store, "a/b")],
+      byPrefix ? [["b"], ["000.part", "001.part"]] : [[], []],
+    );
     await store.remove("a/b/000.part");
-    assert.deepEqual((await uploadsIn(location)).map(({ key }) => key), ["a/b/001.part"]);
+    assert.deepEqual(await unfinished(location, keys), keys.slice(byPrefix ? 2 : 1));
     proxy.spoil(/uploads/, () => refusal(501, "NotImplemented"));
     assert.deepEqual(await names(store, "a/b"), []);
   });
@@ -326,7 +242,8 @@ Deno.test("S3", async (t) => {
     const hours = proxy.seen.map(({ headers }) =>
       Date.parse(headers["x-amz-date"].replace(/(....)(..)(..T..)(..)/, "$1-$2-$3:$4:")) - Date.now()
     ).map((offset) => Math.abs(Math.round(offset / 3_600_000)));
-    assert.deepEqual(hours, [0, 1]);
+    // The real server then puts the clock right again.
+    assert.deepEqual(hours, [0, 1, 0]);
 
     proxy.reset();
     proxy.spoil(/GET/, () => refusal(301, "PermanentRedirect", { "x-amz-bucket-region": "eu-west-2" }));
@@ -351,11 +268,15 @@ Deno.test("S3", async (t) => {
       const before = Deno.memoryUsage().external;
       for (let i = 0; i < 16; i++) for (const writer of writers) await writer.write(chunk);
       assert(Deno.memoryUsage().external - before < 48 << 20);
-      const large = randomBytes(9 << 20);
-      await put(store, "a/large.dcm", large);
-      assert((await get(store, "a/large.dcm")).equals(large));
+      const twoParts = randomBytes(9 << 20);
+      await put(store, "a/large.dcm", twoParts);
+      await assertHolds(store, "a/large.dcm", twoParts);
       await writers[0].commit("a/0.dcm");
       assert((await get(store, "a/0.dcm")).equals(Buffer.concat(Array(16).fill(chunk))));
     },
   );
-});
+}
+
+for (const program of [MINIO, SEAWEEDFS]) {
+  needs(program)(`S3 [${program}]`, (t) => useServer(t, program));
+}
