@@ -47,7 +47,9 @@ async function holdsArchive({ data, db }: Settings): Promise<boolean> {
 
 /** So that a command in the wrong folder does not pass for one that reached the server's archive. */
 export async function tellIfNew(settings: Settings): Promise<void> {
-  if (!await holdsArchive(settings)) complain(`Making a new archive in ${resolve(settings.data)}.`);
+  const root = resolve(settings.data);
+  if (await holdsArchive(settings) || await readIdentity(new FolderStore(root), ELSEWHERE)) return;
+  complain(`Making a new archive in ${root}.`);
 }
 
 export function commandLog(): Logger {
@@ -87,19 +89,19 @@ export async function openIndex(
 ): Promise<{ settings: Settings; db: Database; audit: CommandAudit } & AsyncDisposable> {
   const settings = await settingsForWriting(flags);
   const root = resolve(settings.data);
-  if (create) await tellIfNew(settings);
-  else if (!await holdsArchive(settings)) {
-    throw new ArchiveError(
-      "NOT_AN_ARCHIVE",
-      `Cannot open the archive in ${root}: there is none; name it with --data`,
-    );
-  }
   // After a move to PostgreSQL, a forgotten --db would change the index that was left behind.
   for (const key of settings.db ? [] : [IDENTITY, ELSEWHERE]) {
     if ((await readIdentity(new FolderStore(root), key))?.index !== "postgres") continue;
     throw new ArchiveError(
       "MISMATCH",
       `Cannot open the archive in ${root}: its index is in PostgreSQL; name that with --db`,
+    );
+  }
+  if (create) await tellIfNew(settings);
+  else if (!await holdsArchive(settings)) {
+    throw new ArchiveError(
+      "NOT_AN_ARCHIVE",
+      `Cannot open the archive in ${root}: there is none; name it with --data`,
     );
   }
   await makeFolder(root);
