@@ -4,7 +4,7 @@ import { freePort, needs, tempDir } from "#testing";
 import { DataSet, readDicom, toDicomJson, TransferSyntax, writeDicom } from "../data/mod.ts";
 import { serveDicom } from "../dimse/mod.ts";
 import { attempt, run } from "../testdata/dcmtk.ts";
-import { cli, gantry } from "../testdata/gantry.ts";
+import { cli, gantry, IN_FOLDER } from "../testdata/gantry.ts";
 import { filesIn, image } from "../testdata/images.ts";
 import { ScriptedPeer } from "../testdata/scripted_peer.ts";
 
@@ -54,7 +54,7 @@ Deno.test("a newcomer makes a study, stores it, finds it, moves it and gets it b
 });
 
 Deno.test("each failure is one line without a stack, and has its exit code", async () => {
-  await using pacs = await gantry();
+  await using pacs = await gantry(IN_FOLDER);
   Deno.writeTextFileSync(`${pacs.folder}/letter.txt`, "Dear colleague, this is no image.");
   await Promise.all([
     [["echo", "--port", freePort()], 3, /connection refused/],

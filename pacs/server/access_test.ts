@@ -8,6 +8,7 @@ import { cli, gantry } from "../testdata/gantry.ts";
 import { image, instance } from "../testdata/images.ts";
 import { RIGHT_NEEDED } from "./access.ts";
 import { addressMatcher, addressRange } from "./addresses.ts";
+import { openAccounts } from "./accounts/accounts.ts";
 
 const PASSWORD = "Röntgen strahlt";
 /** Naming a balancer counts as being reachable from elsewhere, and binds no public address. */
@@ -100,10 +101,8 @@ Deno.test("while only this machine can connect, a stranger may do all, and a pee
   ]]);
 });
 
-async function addUsers(data) {
-  const { openAccounts } = await import("./accounts/accounts.ts");
-  const { connectIndex } = await import("../archive/index_database.ts");
-  await using db = await connectIndex(data);
+async function addUsers(pacs) {
+  await using db = await pacs.connect();
   const accounts = await openAccounts(db);
   await Promise.all(
     ["read", "write", "admin"].map((role) => accounts.addUser({ name: role, role, password: PASSWORD })),
@@ -113,7 +112,7 @@ async function addUsers(data) {
 
 Deno.test("beyond loopback, every service is tried as every kind of caller", async () => {
   await using pacs = await gantry({ ...EXPOSED, peers: PEERS });
-  const token = await addUsers(`${pacs.folder}/data`);
+  const token = await addUsers(pacs);
   await assertAccess(pacs, [
     ["STRANGER", {}, STORING],
     ["ELSEWHERE", {}, STORING],
@@ -159,7 +158,7 @@ needs("storescu")(
   "DCMTK's user identity is required, confirmed, and throttled when it is wrong",
   async () => {
     await using pacs = await gantry({ requireIdentity: true });
-    await addUsers(`${pacs.folder}/data`);
+    await addUsers(pacs);
     const file = `${pacs.folder}/image.dcm`;
     Deno.writeFileSync(file, writeDicom(image()));
     const store = (...flags) => attempt("storescu", flags, pacs.at, file);

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { connect, FrameReader } from "@gantry/net";
 import { decodePdu, encodePdu, isStorageClass, SopClass, TransferSyntax } from "../mod.ts";
 import { canConvert } from "../pixels/convert.ts";
-import { gantry } from "../testdata/gantry.ts";
+import { gantry, IN_FOLDER } from "../testdata/gantry.ts";
 import { RIGHT_NEEDED } from "./access.ts";
 import { CHECKS } from "./settings.ts";
 
@@ -114,7 +114,7 @@ Deno.test("the conformance statement has the numbers of each rejection", async (
 Deno.test("the manual has every setting and every metric", async () => {
   const names = (rows) => rows.flatMap(([cell]) => [...cell.matchAll(/`([\w*]+)`/g)].map(([, name]) => name));
   assert.deepEqual(names(table("Settings", "server")).sort(), Object.keys(CHECKS).sort());
-  await using pacs = await gantry();
+  await using pacs = await gantry(IN_FOLDER);
   const text = await (await fetch(`http://127.0.0.1:${pacs.server.http.port}/metrics`)).text();
   const served = [...text.matchAll(/^# TYPE (\S+)/gm)].map(([, name]) =>
     name.replace(/(?<=^gantry_queue_).*/, "*")

@@ -102,7 +102,7 @@ Deno.test("refused images are listed, and retried or cancelled by the API and th
   });
   await using archive = await gantry({ peers: [{ aeTitle: "A", ...peer.address }], forward: [{ to: "A" }] });
   const web = webOf(archive),
-    queue = (...words) => cli(["queue", ...words, "--data", `${archive.folder}/data`]);
+    queue = (...words) => cli(["queue", ...words, ...archive.flags]);
   await archive.client.store(
     await Promise.all([...refused, "1.5"].map((SOPInstanceUID) => instance({ SOPInstanceUID }))),
   );

@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { needs, tempDir } from "#testing";
 import { certificates } from "#testing/tls";
-import { connectIndex } from "../archive/index_database.ts";
 import { auditOf } from "../testdata/audit.ts";
 import { basic, bearer, rawConnection, refused, send, until, web } from "../web/testdata/web.ts";
 import { openAccounts } from "./accounts/accounts.ts";
@@ -125,7 +124,7 @@ Deno.test("a new archive is open on loopback until it has a user, who then logs 
 Deno.test("behind a proxy a login is needed, and failures count by the caller's own address", async () => {
   await using site = await web({ trustedProxies: ["127.0.0.1"] });
   await refused(site.get("/api/statistics"), 401, /gantry user add/);
-  await using db = await connectIndex(`${site.folder}/data`);
+  await using db = await site.connect();
   await (await openAccounts(db)).addUser({ ...ANN, role: "read" });
   const logIn = (address, password) =>
     send(site, "POST /api/login", {

@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { sql } from "@gantry/db";
 import { freePort, tempDir } from "#testing";
-import { connectIndex } from "../archive/index_database.ts";
 import { DataSet, writeDicom } from "../data/mod.ts";
 import { serveDicom } from "../dimse/mod.ts";
 import { auditOf } from "../testdata/audit.ts";
@@ -209,7 +208,7 @@ Deno.test("every route lets in the roles that it should, and the audit log says 
     forward: [{ to: "OFF", match: { Modality: "XA" } }],
   });
   await site.put({ ...PICTURE, SOPInstanceUID: "7", PatientName: "Secret^Sam" });
-  await using db = await connectIndex(`${site.folder}/data`);
+  await using db = await site.connect();
   const accounts = await openAccounts(db), callers = [{ role: "nobody" }];
   for (const role of ROLES) {
     await accounts.addUser({ name: role, password: PASSWORD, role });

@@ -7,7 +7,7 @@ import { certificates } from "#testing/tls";
 import { openArchive } from "../archive/mod.ts";
 import { writeDicom } from "../data/mod.ts";
 import { auditOf } from "../testdata/audit.ts";
-import { serve } from "../testdata/gantry.ts";
+import { IN_FOLDER, serve } from "../testdata/gantry.ts";
 import { filesIn, image } from "../testdata/images.ts";
 import { counting, DICOM_PARTS, multipart, rawConnection, refused, until, web } from "../web/testdata/web.ts";
 import { loadSettings } from "./configuration.ts";
@@ -62,7 +62,7 @@ needs("linux")("HTTP follows --host unless --http-host is given, and the banner 
 });
 
 Deno.test("a stop ends live streams and idle connections at once, and lets an upload finish", async () => {
-  await using site = await web({ drainSeconds: 3600 });
+  await using site = await web({ ...IN_FOLDER, drainSeconds: 3600 });
   const stream = await site.get("/api/changes/stream");
   using _silent = await rawConnection(site.server.http.port, "");
   using _halfAsked = await rawConnection(site.server.http.port, "GET /api/stat");
@@ -96,7 +96,7 @@ Deno.test("a live stream that nobody reads does not hold up a stop", async () =>
 });
 
 Deno.test("a stalled upload and a stalled download are cut when the time is up", async () => {
-  await using site = await web({ drainSeconds: 3600 });
+  await using site = await web({ ...IN_FOLDER, drainSeconds: 3600 });
   await site.put({ PixelData: new Uint8Array(30 << 20) });
   using _download = await beginDownload(site);
   using _upload = await beginUpload(site);
@@ -109,7 +109,7 @@ Deno.test("a stalled upload and a stalled download are cut when the time is up",
 });
 
 Deno.test("past maxRequests comes 503, until the request at work ends", async () => {
-  await using site = await web({ maxRequests: 1 });
+  await using site = await web({ ...IN_FOLDER, maxRequests: 1 });
   await site.put({ SOPInstanceUID: "9", PixelData: new Uint8Array(30 << 20) });
   const served = async () => (await site.call("HEAD", "/api/statistics")).ok;
   for (const begin of [beginUpload, beginDownload]) {
@@ -135,7 +135,7 @@ Deno.test("past maxRequests comes 503, until the request at work ends", async ()
 });
 
 Deno.test("a client that stops sending or reading loses its place after idleSeconds", async () => {
-  await using site = await web({ maxRequests: 2, idleSeconds: 1 });
+  await using site = await web({ ...IN_FOLDER, maxRequests: 2, idleSeconds: 1 });
   await site.put({ SOPInstanceUID: "9", PixelData: new Uint8Array(30 << 20) });
   using upload = await beginUpload(site);
   const download = await beginDownload(site);

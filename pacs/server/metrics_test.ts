@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 // deno-lint-ignore no-import-prefix
 import parse from "npm:parse-prometheus-text-format@1.1.1";
-import { gantry } from "../testdata/gantry.ts";
+import { gantry, IN_FOLDER } from "../testdata/gantry.ts";
 import { instance } from "../testdata/images.ts";
 import { family } from "./prometheus.ts";
 
 Deno.test("/metrics counts what happened, in Prometheus's format, and names no patient", async () => {
-  await using pacs = await gantry();
+  await using pacs = await gantry(IN_FOLDER);
   const get = (path) => fetch(`http://127.0.0.1:${pacs.server.http.port}${path}`);
   await pacs.client.store([await instance(), await instance()]);
   await assert.rejects(pacs.client.move({ PatientID: "P1" }, { destination: "NOWHERE" }));

@@ -7,7 +7,7 @@ import { encodeDataSet, SopClass, TransferSyntax } from "../data/mod.ts";
 import { Field } from "../dimse/command.ts";
 import { DicomClient } from "../dimse/mod.ts";
 import { attempt } from "../testdata/dcmtk.ts";
-import { cli, gantry, serve } from "../testdata/gantry.ts";
+import { cli, gantry, IN_FOLDER, serve } from "../testdata/gantry.ts";
 import { bytesOf, filesIn, hex, image, instance } from "../testdata/images.ts";
 import { EXPLICIT, fragments, ScriptedPeer } from "../testdata/scripted_peer.ts";
 
@@ -159,7 +159,7 @@ needs("small disk")(
 );
 
 Deno.test("a cut data set gives C000, a conflict a warning, and a dropped connection leaves nothing", async () => {
-  await using pacs = await gantry();
+  await using pacs = await gantry(IN_FOLDER);
   using peer = await ScriptedPeer.associate(pacs.server.dicom, [CT]);
   const bytes = (values) =>
     encodeDataSet(image({ SOPInstanceUID: "1.2", ...values }), { transferSyntax: EXPLICIT });
@@ -247,7 +247,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) {
 }
 
 Deno.test("a second server on one folder, or a port in use, gets one line", async () => {
-  await using pacs = await gantry();
+  await using pacs = await gantry(IN_FOLDER);
   for (
     const [flags, line] of [
       [["--data", `${pacs.folder}/data`], /another Gantry process is using it/],

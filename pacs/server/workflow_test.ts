@@ -271,8 +271,8 @@ needs("openssl")("an accepted request survives SIGKILL, and is reported with the
 });
 
 Deno.test("the commands manage the worklist beside a running server", async () => {
-  await using pacs = await gantry({ db: undefined, storage: undefined });
-  const data = ["--data", `${pacs.folder}/data`],
+  await using pacs = await gantry();
+  const data = pacs.flags,
     peer = ["--port", pacs.port],
     files = `${pacs.folder}/files`;
   Deno.mkdirSync(`${files}/inner`, { recursive: true });

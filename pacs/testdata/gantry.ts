@@ -1,9 +1,13 @@
 import { createLogger, memoryWriter } from "@gantry/logger";
 import { denoArgs, startProcess, tempDir } from "#testing";
+import { connectIndex } from "../archive/index_database.ts";
 import { DicomClient, startServer } from "../mod.ts";
 import { backendOptions, filesAt } from "./backends.ts";
 
 const MAIN = new URL("../cli/main.ts", import.meta.url);
+
+/** Options for a test that looks into the data folder, whatever GANTRY_BACKEND says. */
+export const IN_FOLDER = { db: undefined, storage: undefined };
 
 export function memoryLog() {
   const writer = memoryWriter();
@@ -19,9 +23,8 @@ export async function gantry(options = {}) {
   const stack = new AsyncDisposableStack(), folder = stack.use(tempDir()).path, { log, lines } = memoryLog();
   // A test that names its own data folder may open it again, or have filled it.
   const backend = options.data || options.db || options.storage ? {} : await backendOptions();
-  const server = stack.use(
-    await startServer({ data: `${folder}/data`, port: 0, httpPort: 0, log, ...backend, ...options }),
-  );
+  const settings = { data: `${folder}/data`, port: 0, httpPort: 0, log, ...backend, ...options };
+  const server = stack.use(await startServer(settings));
   const client = stack.use(
     new DicomClient({ aeTitle: "GANTRY", hostname: "127.0.0.1", port: server.dicom.port }),
   );
@@ -32,7 +35,10 @@ export async function gantry(options = {}) {
     client,
     folder,
     /** The stored files, wherever GANTRY_BACKEND has put them. */
-    files: await filesAt({ ...backend, ...options }.storage ?? options.data ?? `${folder}/data`),
+    files: await filesAt(settings.storage ?? settings.data),
+    connect: () => connectIndex(settings.data, settings),
+    /** What names this archive to a command. */
+    flags: ["data", "db", "storage"].flatMap((key) => settings[key] ? [`--${key}`, settings[key]] : []),
     lines,
     port,
     at: ["127.0.0.1", port],
