@@ -241,6 +241,30 @@ onCluster("a commit that was given up for lost counts once, however late it land
   }
 });
 
+onCluster("a first node that waits for a slow store does not look silent", async (place) => {
+  using stack = new DisposableStack();
+  stack.defer(() => mock.restoreAll());
+  const { setInterval } = globalThis, { create } = place.files.prototype;
+  const asked = Promise.withResolvers(), answered = Promise.withResolvers();
+  globalThis.setInterval = (tick) => setInterval(tick, 10);
+  stack.defer(() => globalThis.setInterval = setInterval);
+  mock.method(place.files.prototype, "create", async function (...args) {
+    asked.resolve();
+    await answered.promise;
+    return await create.apply(this, args);
+  });
+  const db = await place.connect(), starting = place.node(), signs = new Set();
+  await asked.promise;
+  await until(async () => {
+    const holders = await db.query(sql`
+      select state_change::text as at from pg_stat_activity join pg_locks using (pid)
+      where locktype = 'advisory' and mode = 'ExclusiveLock' and objid = 'archive'::regclass::oid`);
+    for (const { at } of holders) signs.add(at);
+    return signs.size > 3;
+  }).finally(answered.resolve);
+  assert.equal((await (await starting).store(await instance())).outcome, "stored");
+});
+
 onCluster("a node that falls silent while it holds the lock is put out", async (place) => {
   const [silent, other] = [await place.node(), await place.node()];
   const locked = Promise.withResolvers(), resumed = Promise.withResolvers();

@@ -16,7 +16,7 @@ import {
 } from "./identity.ts";
 import { refuseUnfinished } from "./maintenance/gate.ts";
 import { IMAGES } from "./segments.ts";
-import { exclusively } from "./write_lock.ts";
+import { exclusivelyAtStart } from "./write_lock.ts";
 
 // An index and a store that do not belong together would look like an empty archive, or grow into two halves.
 
@@ -99,13 +99,13 @@ export class Pairing {
       await db.execute(
         sql`insert into archive (one, uuid, bound) values (1, ${crypto.randomUUID()}, 0) on conflict do nothing`,
       );
-      archive = await exclusively(db, (tx) => this.#join(tx));
+      archive = await exclusivelyAtStart(db, (tx) => this.#join(tx));
     }
     const known = this.#elsewhere;
     if (!this.#inFolder && (known?.archive !== archive || known.index !== this.#kind)) {
       // In turn, as processes may share a data folder.
       const identity = { archive, index: this.#kind };
-      await exclusively(db, () => writeIdentity(this.#folder, identity, ELSEWHERE));
+      await exclusivelyAtStart(db, () => writeIdentity(this.#folder, identity, ELSEWHERE));
     }
   }
 

@@ -92,3 +92,19 @@ export function exclusively<T>(db: Database, work: (tx: Queryable) => Promise<T>
       return await work(tx);
     }, { signal: AbortSignal.timeout(COMMIT_TIMEOUT) }));
 }
+
+/** The same for a node's start, which waits for the store, and meanwhile shows that it has not fallen silent. */
+export function exclusivelyAtStart<T>(db: Database, work: (tx: Queryable) => Promise<T>): Promise<T> {
+  if (!isShared(db)) return db.transaction(work);
+  return exclusively(db, async (tx) => {
+    let beat: Promise<unknown> | undefined;
+    // If the session is lost, the next statement or the commit says so.
+    const pulse = setInterval(() => beat = tx.query(sql`select 1`).catch(() => {}), STALLED_AFTER / 4);
+    try {
+      return await work(tx);
+    } finally {
+      clearInterval(pulse);
+      await beat;
+    }
+  });
+}
